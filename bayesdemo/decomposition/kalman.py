@@ -6,6 +6,7 @@
 Both take time and memory in proportion to the length of the series.
 """
 
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -14,10 +15,12 @@ from numba import njit
 
 from bayesdemo.decomposition.rows import WIDTH, empty_rows, filled, load, mixed, only, store, total
 
-#: The first states move by a tridiagonal transition. The rest are coefficients, which stay as they are or wander.
+#: The first states move, and are so ordered that each depends on its neighbours only. A step moves the level. The
+#: rest are the coefficients of the season's cosines and sines, which stay as they are or wander.
 MOVING = 5
-#: The state that a step moves.
-LEVEL = 1
+SHOCK, LEVEL, SLOPE, CYCLE, CYCLE_AHEAD = range(MOVING)
+# The weights of the transition that are not fixed, as (state, state that it draws on). Only they get a gradient.
+_LEARNED = ((SHOCK, SHOCK), (SLOPE, SLOPE), *itertools.product((CYCLE, CYCLE_AHEAD), repeat=2))
 #: The rows of `System.transition`: the weight that each state gives to the one before it, itself and the one after.
 BEFORE, OWN, AFTER = range(3)
 
@@ -52,7 +55,7 @@ class Filtered(NamedTuple):
     variance: np.ndarray
     state: np.ndarray
     covariance: np.ndarray
-    # Kept for the backward pass.
+    # Kept for the backward pass. The gain is that on the next period's state.
     surprise: np.ndarray
     gain: np.ndarray
     updated: np.ndarray
@@ -73,44 +76,38 @@ class Smoothed(NamedTuple):
 
 
 @njit(inline="always")
-def _move_rows(transition: np.ndarray, matrix: np.ndarray) -> None:
-    before = filled(0.0)
-    for i in range(MOVING):
-        own, after = load(matrix, i), load(matrix, i + 1)
-        store(matrix, i, transition[BEFORE, i] * before + transition[OWN, i] * own + transition[AFTER, i] * after)
-        before = own
+def _weights(transition: np.ndarray) -> Any:
+    return load(transition, BEFORE), load(transition, OWN), load(transition, AFTER)
 
 
 @njit(inline="always")
-def _product(symmetric: np.ndarray, vectors: np.ndarray, t: int) -> Any:
-    # Two sums, so that each addition need not wait for the one before.
-    even = odd = filled(0.0)
-    for i in range(0, WIDTH, 2):
-        even = even + vectors[t, i] * load(symmetric, i)
-        odd = odd + vectors[t, i + 1] * load(symmetric, i + 1)
-    return even + odd
+def _moved(transition: np.ndarray, i: int, before: Any, own: Any, after: Any) -> Any:
+    """Row `i` of the transition times a matrix, from that matrix's row `i` and its neighbours."""
+    return transition[BEFORE, i] * before + transition[OWN, i] * own + transition[AFTER, i] * after
+
+
+# Both passes go through their matrix once a period. While each new row is at hand, they add its share to the product
+# that the next period needs, in two sums by turns, so that no addition waits for the one before.
 
 
 @compiled
 def forward(sample: Sample, system: System) -> Filtered:
     values, used, design, regressor, steps = sample
     transition, initial, disturbance, noise, effect = system
-    length, weights = len(used), (load(transition, BEFORE), load(transition, OWN), load(transition, AFTER))
+    length, weights = len(used), _weights(transition)
     predicted, variance, surprise = np.empty(length), np.empty(length), np.empty(length)
     gain, updated, half_moved = empty_rows(length), empty_rows(length + 1), empty_rows(length * MOVING)
-    state, covariance = filled(0.0), empty_rows(WIDTH)
-    covariance[:] = 0
+    state, covariance, shared = filled(0.0), empty_rows(WIDTH), empty_rows(1)
+    covariance[:], shared[:] = 0.0, 0.0
     for i in range(len(initial)):
-        covariance[i, i] = initial[i]
+        covariance[i, i] = initial[i] + (steps[0] if i == LEVEL else 0.0)
+        shared[0, i] = covariance[i, i] * design[0, i]
 
     deviance, determinant, seen = len(values) * math.log(2 * math.pi), 1.0, 0
     for t in range(length):
-        season = t % len(noise)
-        if steps[t]:
-            covariance[LEVEL, LEVEL] += steps[t]
-        shared = _product(covariance, design, t)
+        season, following = t % len(noise), min(t + 1, length - 1)
         predicted[t] = total(load(design, t) * state) + effect * regressor[t]
-        variance[t] = total(load(design, t) * shared) + noise[season]
+        variance[t] = total(load(design, t) * load(shared, 0)) + noise[season]
         weight, surprise[t] = 0.0, 0.0
         if used[t]:
             weight, surprise[t] = 1 / variance[t], values[seen] - predicted[t]
@@ -120,19 +117,26 @@ def forward(sample: Sample, system: System) -> Filtered:
             # A logarithm in every period is slow, and a product of eight variances is far from overflow.
             if seen % 8 == 0 or not variance[t] > 0:
                 deviance, determinant = deviance + math.log(determinant), 1.0
-        store(gain, t, weight * shared)
-        store(updated, t, state + surprise[t] * load(gain, t))
-
+        response = weight * load(shared, 0)
+        store(gain, t, mixed(response, *weights))
+        store(updated, t, state + surprise[t] * response)
         state, added = mixed(load(updated, t), *weights), load(disturbance, season)
+        if following > t:
+            added = added + only(filled(steps[following]), LEVEL)
+
+        even = odd = before = filled(0.0)
+        own = mixed(load(covariance, 0) - shared[0, 0] * response, *weights)
         for i in range(MOVING):
-            row = mixed(load(covariance, i) - gain[t, i] * shared, *weights)
+            after = mixed(load(covariance, i + 1) - shared[0, i + 1] * response, *weights)
+            row = only(added, i) + _moved(transition, i, before, own, after)
+            store(half_moved, t * MOVING + i, own)
             store(covariance, i, row)
-            store(half_moved, t * MOVING + i, row)
+            even, odd, before, own = odd, even + design[following, i] * row, own, after
         for i in range(MOVING, WIDTH):
-            store(covariance, i, mixed(load(covariance, i) - gain[t, i] * shared, *weights) + only(added, i))
-        _move_rows(transition, covariance)
-        for i in range(MOVING):
-            store(covariance, i, load(covariance, i) + only(added, i))
+            row = mixed(load(covariance, i) + only(added, i) - shared[0, i] * response, *weights)
+            store(covariance, i, row)
+            even, odd = odd, even + design[following, i] * row
+        store(shared, 0, even + odd)
 
     store(updated, length, state)
     log_likelihood = -(deviance + math.log(determinant)) / 2
@@ -150,47 +154,44 @@ def backward(sample: Sample, system: System, filtered: Filtered) -> Smoothed:
     by_disturbance, by_noise, by_effect = np.zeros((seasons, WIDTH)), np.zeros(seasons), 0.0
     value_score, value_information, level_information = np.zeros(length), np.zeros(length), np.empty(length)
     score, information, pull = empty_rows(length + 1), empty_rows(WIDTH), empty_rows(1)
-    unsummed = empty_rows(3 * MOVING)
+    unsummed = empty_rows(len(_LEARNED))
     score[length], information[:], unsummed[:] = 0.0, 0.0, 0.0
     transposed = system.transition.copy()
     for i in range(1, MOVING):
         transposed[BEFORE, i], transposed[AFTER, i - 1] = transposed[AFTER, i - 1], transposed[BEFORE, i]
-    weights = load(transposed, BEFORE), load(transposed, OWN), load(transposed, AFTER)
+    weights = _weights(transposed)
 
-    diagonal = filled(0.0)
+    diagonal = product = filled(0.0)
     for t in range(length - 1, -1, -1):
-        season, later, seen = t % seasons, load(score, t + 1), load(design, t)
-        store(by_disturbance, season, load(by_disturbance, season) + 0.5 * (later * later - diagonal))
-        for i in range(MOVING):
-            by_covariance, by_state = score[t + 1, i] * later - load(information, i), score[t + 1, i] * load(updated, t)
-            for side in range(3):
-                j = i + side - OWN
-                if j >= 0 and j < MOVING:
-                    term = by_covariance * load(half_moved, t * MOVING + j) + only(by_state, j)
-                    store(unsummed, 3 * i + side, load(unsummed, 3 * i + side) + term)
-
-        later = mixed(later, *weights)
-        _move_rows(transposed, information)
-        shared = mixed(_product(information, gain, t), *weights)
+        season, earlier, later, seen = t % seasons, max(t - 1, 0), load(score, t + 1), load(design, t)
         if used[t]:
             value_score[t] = surprise[t] / variance[t] - total(load(gain, t) * later)
-            value_information[t] = 1 / variance[t] + total(load(gain, t) * shared)
+            value_information[t] = 1 / variance[t] + total(load(gain, t) * product)
             by_noise[season] += (value_score[t] ** 2 - value_information[t]) / 2
             by_effect += value_score[t] * sample.regressor[t]
-        store(score, t, later + value_score[t] * seen)
-        shared = shared - value_information[t] / 2 * seen
+        shared = mixed(product, *weights) - value_information[t] / 2 * seen
         store(pull, 0, shared)
-        diagonal = filled(0.0)
+        store(score, t, mixed(later, *weights) + value_score[t] * seen)
+
+        store(by_disturbance, season, load(by_disturbance, season) + 0.5 * (later * later - diagonal))
+        for place, (i, j) in enumerate(_LEARNED):
+            by_covariance = (score[t + 1, i] * later - load(information, i)) * load(half_moved, t * MOVING + j)
+            store(unsummed, place, load(unsummed, place) + by_covariance + only(score[t + 1, i] * load(updated, t), j))
+
+        even = odd = diagonal = before = filled(0.0)
+        for i in range(MOVING):
+            own = load(information, i)
+            store(information, i, _moved(transposed, i, before, own, load(information, i + 1)))
+            before = own
         for i in range(WIDTH):
-            row = mixed(load(information, i), *weights) - design[t, i] * shared - pull[0, i] * seen
+            row = mixed(load(information, i), *weights) - pull[0, i] * seen - design[t, i] * shared
             store(information, i, row)
-            diagonal = diagonal + only(row, i)
-        level_information[t] = information[LEVEL, LEVEL]
+            even, odd, diagonal = odd, even + gain[earlier, i] * row, diagonal + only(row, i)
+        product, level_information[t] = even + odd, information[LEVEL, LEVEL]
 
     for i in range(size):
         by_initial[i] = (score[0, i] ** 2 - information[i, i]) / 2
-    for i in range(MOVING):
-        for side in range(3):
-            by_transition[side, i] = total(load(unsummed, 3 * i + side))
+    for place, (i, j) in enumerate(_LEARNED):
+        by_transition[OWN + j - i, i] = total(load(unsummed, place))
     gradient = System(by_transition, by_initial, by_disturbance, by_noise, by_effect)
     return Smoothed(gradient, value_score, value_information, score, level_information)

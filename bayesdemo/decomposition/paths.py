@@ -3,9 +3,21 @@
 import numpy as np
 import xarray as xr
 
-from bayesdemo.decomposition.kalman import AFTER, BEFORE, LEVEL, MOVING, OWN, Sample, System, backward, forward
+from bayesdemo.decomposition.kalman import (
+    AFTER,
+    BEFORE,
+    CYCLE,
+    LEVEL,
+    MOVING,
+    OWN,
+    SLOPE,
+    Sample,
+    System,
+    backward,
+    forward,
+)
 from bayesdemo.decomposition.structure import FUTURE_FACTORS, Structure
-from bayesdemo.decomposition.system import CYCLE, SLOPE, Layout, system_of
+from bayesdemo.decomposition.system import Layout, system_of
 
 #: Trend, season and cycle on the working scale, as one array of (component, draw, time), and the values themselves.
 type Paths = tuple[np.ndarray, np.ndarray]

@@ -20,7 +20,7 @@ HEAD = 8
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _MATRIX = types.float64[:, ::1]
-_FUSED = ("contract",)
+_FUSED = ("contract", "nsz")
 _ALIGNMENT = 8
 _CACHE_LINE = 64
 

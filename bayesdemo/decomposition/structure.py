@@ -10,10 +10,10 @@ import xarray as xr
 from bayesdemo.core.priors import LogNormal, Normal, Prior
 from bayesdemo.core.timeline import step_of
 from bayesdemo.decomposition import series
-from bayesdemo.decomposition.kalman import LEVEL, MOVING, Sample
+from bayesdemo.decomposition.kalman import CYCLE, LEVEL, MOVING, SHOCK, Sample
 from bayesdemo.decomposition.rows import WIDTH
 from bayesdemo.decomposition.scale import WorkingScale, first_days
-from bayesdemo.decomposition.system import CYCLE, SETTINGS, SHOCK, Layout
+from bayesdemo.decomposition.system import SETTINGS, Layout
 from bayesdemo.demography import periods
 
 # Before any data, the level is known to this many usual surprises and usual changes, and a stock's slope to this many.

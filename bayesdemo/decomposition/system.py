@@ -1,4 +1,4 @@
-"""The evolving model as a state-space system: its states, its settings, and the gradient with respect to them."""
+"""The evolving model as a state-space system: its settings, and the gradient with respect to them."""
 
 import math
 from typing import NamedTuple
@@ -8,9 +8,13 @@ import numpy as np
 from bayesdemo.decomposition.kalman import (
     AFTER,
     BEFORE,
+    CYCLE,
+    CYCLE_AHEAD,
     LEVEL,
     MOVING,
     OWN,
+    SHOCK,
+    SLOPE,
     Sample,
     System,
     backward,
@@ -18,10 +22,6 @@ from bayesdemo.decomposition.kalman import (
     forward,
 )
 from bayesdemo.decomposition.rows import WIDTH
-
-# The moving states, ordered so that each depends on its neighbours only. The coefficients follow: the season's
-# cosines and sines.
-SHOCK, SLOPE, CYCLE, CYCLE_AHEAD = LEVEL - 1, LEVEL + 1, LEVEL + 2, LEVEL + 3
 
 #: What fixes the system, per period and on the working scale: standard deviations, then times, then the seasonal
 #: swing in the logarithm of the noise, and the effect of working days.

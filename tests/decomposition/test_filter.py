@@ -12,7 +12,7 @@ from bayesdemo.core.compiling import UNCOMPILED
 from bayesdemo.core.fit import pooled
 from bayesdemo.decomposition import kalman, paths
 from bayesdemo.decomposition.structure import Structure
-from bayesdemo.decomposition.system import CYCLE, log_likelihood, system_of
+from bayesdemo.decomposition.system import log_likelihood, system_of
 
 LENGTH, HORIZON, DRAWS = 40, 6, 2000
 
@@ -93,7 +93,7 @@ def test_forecast_draws_follow_the_exact_predictive_distribution(case):
 def test_past_components_follow_the_exact_smoothed_distribution(case):
     exact = case.by_statsmodels()
     trend, _, cycle = paths.past(case.structure, case.posterior, np.random.default_rng(0))
-    for draws, state in ((trend, kalman.LEVEL), (cycle, CYCLE)):
+    for draws, state in ((trend, kalman.LEVEL), (cycle, kalman.CYCLE)):
         assert_drawn_from(draws, exact.smoothed_state[state], exact.smoothed_state_cov[state, state])
 
 
