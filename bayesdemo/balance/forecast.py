@@ -128,6 +128,7 @@ class BalanceForecast(Forecast):
     def _accounts(self) -> pd.DataFrame:
         columns = ["population", "births", "deaths", "stated_migration", "residual", "net_migration"]
         table = self.fit.observed[columns].to_dataframe()[columns].dropna(axis=1, how="all")
+        table.attrs["unit"] = self._unit
         return table.rename_axis("year").reset_index().rename(columns=lambda name: name.replace("_", " "))
 
     def figures(self) -> dict[str, "Figure"]:

@@ -102,6 +102,7 @@ class CohortForecast(Forecast):
     def _accounts(self) -> pd.DataFrame:
         past = self.history[["births", "deaths", "net_migration", "population"]].sum(["sex", "age"], skipna=False)
         table = past.reset_coords(drop=True).to_dataframe().dropna(how="all").tail(_ACCOUNTS_SHOWN)
+        table.attrs["unit"] = phrases.unit_of(self.draws["population"])
         return table.rename_axis("step ending in").reset_index()
 
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from bayesdemo.core import figures
+from bayesdemo.core import figures, phrases
 from bayesdemo.demography.lexis import Triangles
 from bayesdemo.errors import InputError
 
@@ -76,7 +76,7 @@ def population_diagram(history: xr.DataArray, draws: xr.DataArray) -> Figure:
         surface["time"].values,
         ages,
         title="Population on the Lexis diagram: observed, then the median forecast",
-        units="People in each age group",
+        units=phrases.with_unit("People in each age group", draws),
         born=largest - int(ages[1] - ages[0]),
         origin=origin,
     )

@@ -89,7 +89,7 @@ class Forecast:
         return {"forecast": self.plot()}
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The model's own tables for the report, by title."""
+        """The model's own tables for the report, by title. `attrs["unit"]` of a table names the unit of its counts."""
         return {}
 
     def __repr__(self) -> str:

@@ -48,6 +48,10 @@ def unit_of(variable: xr.DataArray) -> str:
     return str(variable.attrs.get("units", ""))
 
 
+def with_unit(label: str, variable: xr.DataArray) -> str:
+    return f"{label} ({unit})" if (unit := unit_of(variable)) else label
+
+
 def cell_name(title: str, sex: str | None, age: int | str | None) -> str:
     """Such as "Population, female, age 65"; a total goes without saying."""
     parts = [title]

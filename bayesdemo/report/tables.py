@@ -87,7 +87,10 @@ def table_of(title: str, frame: pd.DataFrame, note: str = "") -> Table:
 
 
 def titled_tables(frames: Mapping[str, pd.DataFrame]) -> list[Table | Folded]:
-    tables = [table_of(title, frame) for title, frame in frames.items()]
+    tables = []
+    for title, frame in frames.items():
+        note = f"Counts are in {unit}." if (unit := frame.attrs.get("unit")) else ""
+        tables.append(table_of(title, frame.rename(columns=lambda name: _heading(name).replace("_", " ")), note))
     return [
         Folded(table.title, [replace(table, title="")]) if len(table.rows) > _MOST_OPEN_ROWS else table
         for table in tables

@@ -6,6 +6,7 @@ import pytest
 from bayesdemo.cohort.model import Cohort
 from bayesdemo.cohort.outputs import structure
 from bayesdemo.errors import InputError
+from bayesdemo.report.tables import titled_tables
 
 RATES = ("death_rate", "fertility_rate")
 
@@ -143,6 +144,16 @@ def test_the_chance_of_decline(table, forecast, forecast_of):
 def test_a_question_that_the_draws_cannot_answer_is_refused(forecast, ask):
     with pytest.raises(InputError):
         ask(forecast)
+
+
+def test_figures_and_tables_name_the_unit_of_the_counts(table, forecast_of):
+    thousands = table.copy()
+    thousands.attrs["unit"] = "thousands"
+    forecast = forecast_of(thousands, 2)
+    figures = forecast.figures()
+    assert figures["pyramid"].axes[0].get_xlabel() == "People in each age group (thousands)"
+    assert figures["lexis"].axes[1].get_ylabel() == "People in each age group (thousands)"
+    assert [shown.note for shown in titled_tables(forecast.tables())] == ["", "Counts are in thousands."]
 
 
 def test_figures_and_tables(forecast):
