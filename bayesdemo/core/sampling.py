@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import nutpie
+import pyarrow
 import pymc as pm
 import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
@@ -20,6 +21,11 @@ _JITTER = 0.5
 _CAUTIOUS_ACCEPTANCE = 0.95
 # An R-hat under this is most likely the noise of a short run.
 _NEAR_MISS = 1.03
+_CAUTIOUS_TUNING = 300
+# nutpie's defaults suit a long tuning. Its costliest steps are those before the first estimate of the metric, so a
+# short one makes that estimate sooner. It also corrects for weaker correlations.
+_SHORT_TUNING = 100
+_FOR_SHORT_TUNING = {"early_window_switch_freq": 5, "mass_matrix_eigval_cutoff": 1.4}
 _PROGRESS_SECONDS = 0.1
 _PRIOR_DRAWS = 400
 # nutpie's names for the statistics that are kept, and ArviZ's.
@@ -61,8 +67,8 @@ def sample_posterior(model: pm.Model, sampler: Sampler, rng: np.random.Generator
         groups = _end_to_end(groups, _run(model, density, sampler, rng, "Sampling further"))
         if diagnose(**groups).converged:
             return groups
-    acceptance = max(sampler.target_accept, _CAUTIOUS_ACCEPTANCE)
-    careful = replace(sampler, draws=2 * sampler.draws, tune=2 * sampler.tune, target_accept=acceptance)
+    acceptance, tune = max(sampler.target_accept, _CAUTIOUS_ACCEPTANCE), max(2 * sampler.tune, _CAUTIOUS_TUNING)
+    careful = replace(sampler, draws=2 * sampler.draws, tune=tune, target_accept=acceptance)
     return _run(model, density, careful, rng, "Sampling again, with smaller steps")
 
 
@@ -107,6 +113,7 @@ def _run(
         progress_callback=count,
         return_raw_trace=True,
         blocking=False,
+        **(_FOR_SHORT_TUNING if sampler.adaptation == "low_rank" and sampler.tune <= _SHORT_TUNING else {}),
     )
     try:
         while True:
@@ -133,11 +140,12 @@ def _with_thread_kept[Function](function: Function) -> Function:
 def _groups(model: pm.Model, density: Density, trace: Any, draws: int) -> dict[str, xr.Dataset]:
     positions, statistics = trace.get_arrow_trace()
 
-    def kept(chains: list[Any], column: str) -> np.ndarray:
-        return np.array([chain.column(column).to_pylist()[-draws:] for chain in chains])
+    def kept(column: str) -> np.ndarray:
+        return np.array([chain.column(column).to_pylist()[-draws:] for chain in statistics])
 
-    posterior = _labelled(model, density.parameters_of(kept(positions, "point")))
-    sample_stats = {ours: (("chain", "draw"), kept(statistics, theirs)) for theirs, ours in _STATISTICS.items()}
+    flat = np.array([pyarrow.array(chain.column("point")).flatten() for chain in positions])
+    posterior = _labelled(model, density.parameters_of(flat.reshape(CHAINS, -1, density.start.size)[:, -draws:]))
+    sample_stats = {ours: (("chain", "draw"), kept(theirs)) for theirs, ours in _STATISTICS.items()}
     coords = {"chain": posterior["chain"], "draw": posterior["draw"]}
     return {"posterior": posterior, "sample_stats": xr.Dataset(sample_stats, coords)}
 

@@ -70,7 +70,7 @@ class Decomposition(Model):
     @property
     def tune(self) -> int:
         # A smooth stock pins the fixed form's coefficients so closely that the chains take long to find them.
-        return 350 if self.form == "fixed" else 150
+        return 350 if self.form == "fixed" else 100
 
     def variants(self) -> dict[str, Model]:
         other = replace(self, form="fixed" if self.form == "evolving" else "evolving", priors={})
