@@ -37,7 +37,7 @@ class Bench:
     folder: Path
     scratch: Path
     repeats: int
-    peer_python: str
+    peer_python: Path
 
     def file(self, name: str, table: pd.DataFrame) -> Path:
         table.to_csv(self.scratch / name, index=False)
@@ -137,10 +137,12 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"any of {', '.join(JOBS)}; all by default")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--peer-python", default=sys.executable, help="a Python that has statsforecast")
+    parser.add_argument(
+        "--peer-python", type=Path, default=sys.executable, help="the path of a Python that has statsforecast"
+    )
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(arguments.folder.resolve(), Path(scratch), arguments.repeats, arguments.peer_python)
+        bench = Bench(arguments.folder.resolve(), Path(scratch), arguments.repeats, arguments.peer_python.absolute())
         for name in arguments.jobs or JOBS:
             for row in JOBS[name](bench):
                 print("|", " | ".join(row), "|", flush=True)

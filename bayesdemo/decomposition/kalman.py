@@ -38,13 +38,16 @@ class Sample(NamedTuple):
 
 
 class System(NamedTuple):
-    """`initial`, `disturbance` and `noise` are variances. The last two have a row for each time of year."""
+    """`initial`, `disturbance` and `noise` are variances. The last two have a row for each time of year.
+
+    `effect` is a number. In the systems of many draws, every part has `draw` first.
+    """
 
     transition: np.ndarray
     initial: np.ndarray
     disturbance: np.ndarray
     noise: np.ndarray
-    effect: float
+    effect: Any
 
 
 class Filtered(NamedTuple):

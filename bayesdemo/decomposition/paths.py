@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from bayesdemo.decomposition.by_draw import next_states, predicted_values, system_at, systems_of
 from bayesdemo.decomposition.kalman import (
     AFTER,
     BEFORE,
@@ -17,14 +18,10 @@ from bayesdemo.decomposition.kalman import (
     forward,
 )
 from bayesdemo.decomposition.structure import FUTURE_FACTORS, Structure
-from bayesdemo.decomposition.system import Layout, system_of
+from bayesdemo.decomposition.system import Layout
 
 #: Trend, season and cycle on the working scale, as one array of (component, draw, time), and the values themselves.
 type Paths = tuple[np.ndarray, np.ndarray]
-
-
-def _stacked(systems: list[System]) -> System:
-    return System._make(map(np.array, zip(*systems, strict=True)))
 
 
 def _advance(transition: np.ndarray, states: np.ndarray) -> np.ndarray:
@@ -58,7 +55,7 @@ def _run(systems: System, states: np.ndarray, sample: Sample, start: int, rng: n
 
 def unconditional(settings: np.ndarray, layout: Layout, sample: Sample, rng: np.random.Generator) -> Paths:
     """The periods of the sample as the model makes them, without a look at its values."""
-    systems = _stacked([system_of(row, layout) for row in settings])
+    systems = systems_of(settings, layout)
     return _run(systems, rng.normal(0, np.sqrt(systems.initial)), sample, 0, rng)
 
 
@@ -71,34 +68,30 @@ def _square_roots(covariances: np.ndarray) -> np.ndarray:
 
 
 def future(structure: Structure, posterior: xr.Dataset, horizon: int, rng: np.random.Generator) -> Paths:
-    sample, start = structure.sample(), len(structure.values)
-    each = [system_of(row, structure.layout) for row in structure.settings_by_draw(posterior)]
-    size = len(each[0].initial)
-    means, covariances = np.empty((len(each), size)), np.empty((len(each), size, size))
-    passing = structure.if_step_passes().sample() if structure.step_lasts < 1 else sample
-    lasts = rng.random(len(each)) < structure.step_lasts
-    for draw, system in enumerate(each):
-        filtered = forward(sample if lasts[draw] else passing, system)
-        means[draw], covariances[draw] = filtered.state[:size], filtered.covariance[:size, :size]
+    systems = systems_of(structure.settings_by_draw(posterior), structure.layout)
+    means, covariances = next_states(structure.sample(), systems)
+    passes = rng.random(len(means)) >= structure.step_lasts
+    if passes.any():
+        passing = System._make(part[passes] for part in systems)
+        means[passes], covariances[passes] = next_states(structure.if_step_passes().sample(), passing)
     states = means + np.matvec(_square_roots(covariances), rng.standard_normal(means.shape))
 
-    systems = _stacked(each)
     rougher, driftier = (posterior[name].values[:, None] ** 2 for name in FUTURE_FACTORS)
     systems.noise[:] *= rougher
     systems.disturbance[:] *= rougher[:, None]
     systems.disturbance[:, :, SLOPE] *= driftier
-    return _run(systems, states, structure.ahead(horizon), start, rng)
+    return _run(systems, states, structure.ahead(horizon), len(structure.values), rng)
 
 
 def past(structure: Structure, posterior: xr.Dataset, rng: np.random.Generator) -> np.ndarray:
     """Given all the data: a made-up series, plus the smoothed gap to the real one (Durbin and Koopman 2002)."""
     sample, settings = structure.sample(), structure.settings_by_draw(posterior)
     parts, values = unconditional(settings, structure.layout, sample, rng)
-    each = [system_of(row, structure.layout) for row in settings]
-    systems = _stacked(each)
+    systems = systems_of(settings, structure.layout)
     size, seasons = systems.initial.shape[1], systems.noise.shape[1]
-    scores = np.empty((len(each), len(sample.used) + 1, size))
-    for draw, system in enumerate(each):
+    scores = np.empty((len(settings), len(sample.used) + 1, size))
+    for draw in range(len(settings)):
+        system = system_at(systems, draw)
         gap = sample._replace(values=sample.values - values[draw, sample.used], regressor=0 * sample.regressor)
         scores[draw] = backward(gap, system, forward(gap, system)).state_score[:, :size]
 
@@ -113,12 +106,7 @@ def past(structure: Structure, posterior: xr.Dataset, rng: np.random.Generator) 
 def predictions(structure: Structure, posterior: xr.Dataset, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Each value drawn from those before it, and its log density given all the others, on the working scale."""
     sample = structure.sample()
-    replicated, log_density = np.empty((2, posterior.sizes["draw"], len(sample.used)))
-    for draw, settings in enumerate(structure.settings_by_draw(posterior)):
-        system = system_of(settings, structure.layout)
-        filtered = forward(sample, system)
-        smoothed = backward(sample, system, filtered)
-        precision = np.where(sample.used, smoothed.value_information, np.nan)
-        replicated[draw] = rng.normal(filtered.predicted, np.sqrt(filtered.variance))
-        log_density[draw] = (np.log(precision / (2 * np.pi)) - smoothed.value_score**2 / precision) / 2
-    return replicated, log_density
+    systems = systems_of(structure.settings_by_draw(posterior), structure.layout)
+    mean, variance, score, information = predicted_values(sample, systems)
+    precision = np.where(sample.used, information, np.nan)
+    return rng.normal(mean, np.sqrt(variance)), (np.log(precision / (2 * np.pi)) - score**2 / precision) / 2
