@@ -5,6 +5,7 @@ seconds in every process. A plain PyTensor function is cached whole, and takes i
 """
 
 from collections.abc import Callable, Hashable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,9 +40,14 @@ class Density:
     parameters_of: Callable[[np.ndarray], dict[str, np.ndarray]]
 
 
+def untraced() -> AbstractContextManager[Any]:
+    """Each node of a graph would otherwise record the call stack, which takes nearly as long as making the node."""
+    return pytensor.config.change_flags(traceback__limit=0)
+
+
 # With fast math, newly compiled code rounds otherwise than code from the disk, so a seed would not repeat a machine's
-# first run. Without the limit, each node of a graph would record the whole call stack.
-@pytensor.config.change_flags(numba__fastmath=False, traceback__limit=0)
+# first run.
+@pytensor.config.change_flags(numba__fastmath=False)
 def density_of(model: pm.Model, compile_mode: str) -> Density:
     logp = model.logp()
     variables = [*model.free_RVs, *model.deterministics]

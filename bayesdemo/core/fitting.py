@@ -33,9 +33,9 @@ def fit_observed(
 ) -> Fit:
     """`settings` are kept with the fit as a record of what was asked; only `draws` is acted on here."""
     announce("Loading PyMC")
-    from bayesdemo.core import sampling
+    from bayesdemo.core import compiling, sampling
 
-    pymc_model, rng, draws = model.build(observed), random_stream(seed, model.name, "fit"), settings["draws"]
+    rng, draws = random_stream(seed, model.name, "fit"), settings["draws"]
     sampler = sampling.Sampler(
         int(draws or model.draws),
         model.tune,
@@ -44,9 +44,11 @@ def fit_observed(
         model.adaptation,
         retry=not draws,
     )
-    groups = sampling.sample_posterior(pymc_model, sampler, rng)
-    announce("Checking the fit")
-    groups["prior"] = sampling.sample_prior(pymc_model, [*pymc_model.free_RVs, *pymc_model.deterministics], rng)
+    with compiling.untraced():
+        pymc_model = model.build(observed)
+        groups = sampling.sample_posterior(pymc_model, sampler, rng)
+        announce("Checking the fit")
+        groups["prior"] = sampling.sample_prior(pymc_model, [*pymc_model.free_RVs, *pymc_model.deterministics], rng)
     groups |= _predictive_groups(model, observed, groups["posterior"], rng)
     return Fit(model, table, observed, xr.DataTree.from_dict(groups), int(seed), notes, settings)
 

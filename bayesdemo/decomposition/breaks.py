@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from bayesdemo.core.priors import LogNormal, Normal, Prior
 from bayesdemo.decomposition.kalman import LEVEL, System, backward, forward
@@ -145,6 +144,8 @@ class _Search:
         return system_of(self.to_settings @ self.parameters(point), self.layout)
 
     def likeliest(self, structure: Structure, start: np.ndarray) -> np.ndarray:
+        from scipy.optimize import minimize  # slow to load, and a batch's own process never needs it
+
         sample = structure.sample()
 
         def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
