@@ -79,38 +79,44 @@ class Smoothed(NamedTuple):
 
 
 @njit(inline="always")
-def _weights(transition: np.ndarray) -> Any:
-    return load(transition, BEFORE), load(transition, OWN), load(transition, AFTER)
+def _move_rows(transition: np.ndarray, matrix: np.ndarray) -> None:
+    before = filled(0.0)
+    for i in range(MOVING):
+        own, after = load(matrix, i), load(matrix, i + 1)
+        store(matrix, i, transition[BEFORE, i] * before + transition[OWN, i] * own + transition[AFTER, i] * after)
+        before = own
 
 
 @njit(inline="always")
-def _moved(transition: np.ndarray, i: int, before: Any, own: Any, after: Any) -> Any:
-    """Row `i` of the transition times a matrix, from that matrix's row `i` and its neighbours."""
-    return transition[BEFORE, i] * before + transition[OWN, i] * own + transition[AFTER, i] * after
-
-
-# Both passes go through their matrix once a period. While each new row is at hand, they add its share to the product
-# that the next period needs, in two sums by turns, so that no addition waits for the one before.
+def _product(symmetric: np.ndarray, vectors: np.ndarray, t: int) -> Any:
+    # Two sums, so that each addition need not wait for the one before.
+    even = odd = filled(0.0)
+    for i in range(0, WIDTH, 2):
+        even = even + vectors[t, i] * load(symmetric, i)
+        odd = odd + vectors[t, i + 1] * load(symmetric, i + 1)
+    return even + odd
 
 
 @compiled
 def forward(sample: Sample, system: System) -> Filtered:
     values, used, design, regressor, steps = sample
     transition, initial, disturbance, noise, effect = system
-    length, weights = len(used), _weights(transition)
+    length, weights = len(used), (load(transition, BEFORE), load(transition, OWN), load(transition, AFTER))
     predicted, variance, surprise = np.empty(length), np.empty(length), np.empty(length)
     gain, updated, half_moved = empty_rows(length), empty_rows(length + 1), empty_rows(length * MOVING)
-    state, covariance, shared = filled(0.0), empty_rows(WIDTH), empty_rows(1)
-    covariance[:], shared[:] = 0.0, 0.0
+    state, covariance = filled(0.0), empty_rows(WIDTH)
+    covariance[:] = 0
     for i in range(len(initial)):
-        covariance[i, i] = initial[i] + (steps[0] if i == LEVEL else 0.0)
-        shared[0, i] = covariance[i, i] * design[0, i]
+        covariance[i, i] = initial[i]
 
     deviance, determinant, seen = len(values) * math.log(2 * math.pi), 1.0, 0
     for t in range(length):
-        season, following = t % len(noise), min(t + 1, length - 1)
+        season = t % len(noise)
+        if steps[t]:
+            covariance[LEVEL, LEVEL] += steps[t]
+        shared = _product(covariance, design, t)
         predicted[t] = total(load(design, t) * state) + effect * regressor[t]
-        variance[t] = total(load(design, t) * load(shared, 0)) + noise[season]
+        variance[t] = total(load(design, t) * shared) + noise[season]
         weight, surprise[t] = 0.0, 0.0
         if used[t]:
             weight, surprise[t] = 1 / variance[t], values[seen] - predicted[t]
@@ -120,26 +126,20 @@ def forward(sample: Sample, system: System) -> Filtered:
             # A logarithm in every period is slow, and a product of eight variances is far from overflow.
             if seen % 8 == 0 or not variance[t] > 0:
                 deviance, determinant = deviance + math.log(determinant), 1.0
-        response = weight * load(shared, 0)
-        store(gain, t, mixed(response, *weights))
-        store(updated, t, state + surprise[t] * response)
-        state, added = mixed(load(updated, t), *weights), load(disturbance, season)
-        if following > t:
-            added = added + only(filled(steps[following]), LEVEL)
+        store(gain, t, weight * shared)
+        store(updated, t, state + surprise[t] * load(gain, t))
 
-        even = odd = before = filled(0.0)
-        own = mixed(load(covariance, 0) - shared[0, 0] * response, *weights)
+        state, added = mixed(load(updated, t), *weights), load(disturbance, season)
         for i in range(MOVING):
-            after = mixed(load(covariance, i + 1) - shared[0, i + 1] * response, *weights)
-            row = only(added, i) + _moved(transition, i, before, own, after)
-            store(half_moved, t * MOVING + i, own)
+            row = mixed(load(covariance, i) - gain[t, i] * shared, *weights)
             store(covariance, i, row)
-            even, odd, before, own = odd, even + design[following, i] * row, own, after
+            store(half_moved, t * MOVING + i, row)
         for i in range(MOVING, WIDTH):
-            row = mixed(load(covariance, i) + only(added, i) - shared[0, i] * response, *weights)
-            store(covariance, i, row)
-            even, odd = odd, even + design[following, i] * row
-        store(shared, 0, even + odd)
+            store(covariance, i, mixed(load(covariance, i) - gain[t, i] * shared, *weights) + only(added, i))
+        _move_rows(transition, covariance)
+        for i in range(MOVING):
+            store(covariance, i, load(covariance, i) + only(added, i))
+        store(gain, t, mixed(load(gain, t), *weights))
 
     store(updated, length, state)
     log_likelihood = -(deviance + math.log(determinant)) / 2
@@ -162,7 +162,7 @@ def backward(sample: Sample, system: System, filtered: Filtered) -> Smoothed:
     transposed = system.transition.copy()
     for i in range(1, MOVING):
         transposed[BEFORE, i], transposed[AFTER, i - 1] = transposed[AFTER, i - 1], transposed[BEFORE, i]
-    weights = _weights(transposed)
+    weights = load(transposed, BEFORE), load(transposed, OWN), load(transposed, AFTER)
 
     diagonal = product = filled(0.0)
     for t in range(length - 1, -1, -1):
@@ -181,15 +181,15 @@ def backward(sample: Sample, system: System, filtered: Filtered) -> Smoothed:
             by_covariance = (score[t + 1, i] * later - load(information, i)) * load(half_moved, t * MOVING + j)
             store(unsummed, place, load(unsummed, place) + by_covariance + only(score[t + 1, i] * load(updated, t), j))
 
-        even = odd = diagonal = before = filled(0.0)
-        for i in range(MOVING):
-            own = load(information, i)
-            store(information, i, _moved(transposed, i, before, own, load(information, i + 1)))
-            before = own
+        _move_rows(transposed, information)
+        # While each new row is at hand, it joins the product of the information and the gain that comes next.
+        even = odd = diagonal = filled(0.0)
         for i in range(WIDTH):
             row = mixed(load(information, i), *weights) - pull[0, i] * seen - design[t, i] * shared
             store(information, i, row)
-            even, odd, diagonal = odd, even + gain[earlier, i] * row, diagonal + only(row, i)
+            even, odd = odd, even + gain[earlier, i] * row
+        for i in range(WIDTH):  # apart, so that each loop is short enough for LLVM to unroll
+            diagonal = diagonal + only(load(information, i), i)
         product, level_information[t] = even + odd, information[LEVEL, LEVEL]
 
     for i in range(size):

@@ -110,12 +110,15 @@ def total(_: Any, row: Any) -> Any:
 
 @intrinsic
 def mixed(_: Any, row: Any, before: Any, own: Any, after: Any) -> Any:
-    """Each of the first `HEAD` entries as a weighted sum of itself and its two neighbours; the rest as they were."""
+    """Each of the first `HEAD` entries as a weighted sum of itself and its two neighbours; the rest as they were.
+
+    Those entries form a ring, since a processor turns a vector faster than it shifts one.
+    """
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         head, *weights = (_pick(builder, value, range(HEAD)) for value in values)
         terms = [
-            builder.fmul(weight, _pick(builder, head, range(shift, HEAD + shift)), flags=_FUSED)
+            builder.fmul(weight, _pick(builder, head, np.roll(range(HEAD), -shift).tolist()), flags=_FUSED)
             for shift, weight in zip((-1, 0, 1), weights, strict=True)
         ]
         head = builder.fadd(builder.fadd(terms[1], terms[0], flags=_FUSED), terms[2], flags=_FUSED)
