@@ -57,7 +57,8 @@ def test_a_bad_figure_is_named_wherever_it_is(row, cell, heading, read):
         ("<!DOCTYPE html><p>Not found</p>", "web page"),
         (b"%PDF-1.7", "PDF"),
         (bytes(range(8)) * 200, "not a kind of file"),
-        (gzip.compress(b"year,births\n2001,5\n")[:-6], "damaged or cut short"),
+        # Named, since gzip writes the time into its header and parallel workers must agree on the names.
+        pytest.param(gzip.compress(b"year,births\n2001,5\n")[:-6], "damaged or cut short", id="half a gzip file"),
         (b"PK\x03\x04 and no more", "damaged or cut short"),
         (b"\xd0\xcf\x11\xe0 and no more", "cannot be opened as a workbook"),
         (b"PAR1 and no more", "damaged Parquet"),
