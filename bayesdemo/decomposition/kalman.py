@@ -3,7 +3,9 @@
     value[t] = design[t] . state[t] + effect regressor[t] + noise
     state[t + 1] = transition state[t] + disturbance
 
-Both take time and memory in proportion to the length of the series.
+Both take time and memory in proportion to the length of the series. Their matrices are symmetric, so what links a
+moving state with a coefficient of the season is kept up in the moving state's row only, which spares most rows the
+transition.
 """
 
 import itertools
@@ -13,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-from bayesdemo.decomposition.rows import WIDTH, empty_rows, filled, load, mixed, only, store, total
+from bayesdemo.decomposition.rows import WIDTH, empty_rows, filled, load, mixed, only, placed, store, total
 
 #: The first states move, and are so ordered that each depends on its neighbours only. A step moves the level. The
 #: rest are the coefficients of the season's cosines and sines, which stay as they are or wander.
@@ -94,7 +96,10 @@ def _product(symmetric: np.ndarray, vectors: np.ndarray, t: int) -> Any:
     for i in range(0, WIDTH, 2):
         even = even + vectors[t, i] * load(symmetric, i)
         odd = odd + vectors[t, i + 1] * load(symmetric, i + 1)
-    return even + odd
+    product = even + odd
+    for i in range(MOVING):  # their columns are out of date, and their rows are not
+        product = placed(product, i, total(load(symmetric, i) * load(vectors, t)))
+    return product
 
 
 @compiled
@@ -135,13 +140,16 @@ def forward(sample: Sample, system: System) -> Filtered:
             store(covariance, i, row)
             store(half_moved, t * MOVING + i, row)
         for i in range(MOVING, WIDTH):
-            store(covariance, i, mixed(load(covariance, i) - gain[t, i] * shared, *weights) + only(added, i))
+            store(covariance, i, load(covariance, i) - gain[t, i] * shared + only(added, i))
         _move_rows(transition, covariance)
         for i in range(MOVING):
             store(covariance, i, load(covariance, i) + only(added, i))
         store(gain, t, mixed(load(gain, t), *weights))
 
     store(updated, length, state)
+    for i in range(MOVING):
+        for j in range(MOVING, WIDTH):
+            covariance[j, i] = covariance[i, j]
     log_likelihood = -(deviance + math.log(determinant)) / 2
     return Filtered(
         log_likelihood, predicted, variance, updated[length], covariance, surprise, gain, updated, half_moved
@@ -182,15 +190,13 @@ def backward(sample: Sample, system: System, filtered: Filtered) -> Smoothed:
             store(unsummed, place, load(unsummed, place) + by_covariance + only(score[t + 1, i] * load(updated, t), j))
 
         _move_rows(transposed, information)
-        # While each new row is at hand, it joins the product of the information and the gain that comes next.
-        even = odd = diagonal = filled(0.0)
-        for i in range(WIDTH):
-            row = mixed(load(information, i), *weights) - pull[0, i] * seen - design[t, i] * shared
-            store(information, i, row)
-            even, odd = odd, even + gain[earlier, i] * row
-        for i in range(WIDTH):  # apart, so that each loop is short enough for LLVM to unroll
-            diagonal = diagonal + only(load(information, i), i)
-        product, level_information[t] = even + odd, information[LEVEL, LEVEL]
+        diagonal = diagonal - 2.0 * shared * seen
+        for i in range(MOVING):
+            store(information, i, mixed(load(information, i), *weights) - pull[0, i] * seen - design[t, i] * shared)
+            diagonal = placed(diagonal, i, information[i, i])
+        for i in range(MOVING, WIDTH):
+            store(information, i, load(information, i) - pull[0, i] * seen - design[t, i] * shared)
+        product, level_information[t] = _product(information, gain, earlier), information[LEVEL, LEVEL]
 
     for i in range(size):
         by_initial[i] = (score[0, i] ** 2 - information[i, i]) / 2

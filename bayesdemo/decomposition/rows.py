@@ -98,6 +98,16 @@ def only(_: Any, row: Any, index: Any) -> Any:
 
 
 @intrinsic
+def placed(_: Any, row: Any, index: Any, number: Any) -> Any:
+    """The row with this number in this place."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.insert_element(values[0], values[2], values[1])
+
+    return _ROW(_ROW, types.intp, types.float64), emit
+
+
+@intrinsic
 def total(_: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         sums = reduce(builder.fadd, [_pick(builder, values[0], range(at, at + HEAD)) for at in range(0, WIDTH, HEAD)])
