@@ -120,8 +120,13 @@ def scaling(bench: Bench) -> Rows:
             f"made-up-{months}-{groups}.csv", pd.DataFrame(keys | {"births": (5000 * np.exp(logs)).round().ravel()})
         )
 
-    flags = ("--by", "case", "--horizon", 24, "--option", "window=2400")
-    for job, sizes in (("240 and 2,400 months", [(240, 1), (2400, 1)]), ("10 and 100 groups", [(120, 10), (120, 100)])):
+    by_default = ("--by", "case", "--horizon", 24)
+    for job, sizes, flags in (
+        ("10 and 100 groups", [(120, 10), (120, 100)], by_default),
+        ("240 and 2,400 months", [(240, 1), (2400, 1)], by_default),
+        # By default only the latest values are fitted, which hides what a longer fit costs.
+        ("240 and 2,400 months, all fitted", [(240, 1), (2400, 1)], (*by_default, "--option", "window=2400")),
+    ):
         small, large = (bench.forecast("decomposition", made_up(*size), *flags) for size in sizes)
         yield job, "at most 12 times", f"{small}; {large}: {large.seconds / small.seconds:.1f} times"
 
