@@ -13,10 +13,15 @@ from bayesdemo.errors import InputError
 _FORMULA = re.compile(r"(?![+-]?[\d.]+$)\s*[=+@-]")
 
 
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """With ~ as the home folder. Path.expanduser would raise on a name that merely starts with a tilde."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A temporary file beside `path`, which takes its place once the block ends well."""
-    target = Path(path)
+    target = expanded(path)
     temporary = target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

@@ -1,5 +1,6 @@
 """Every model on the bundled examples."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,11 @@ from bayesdemo.report.index import index_page
 _PANDEMIC = ("2020:2021",)
 
 
-def _demos(draws: int | None) -> list[Specification]:
+def _demos() -> list[Specification]:
     """The slowest come first, so that the cores finish together."""
 
     def demo(model: str, example: str, title: str, **settings: Any) -> Specification:
-        return Specification(model=model, files=(EXAMPLE_PREFIX + example,), title=title, draws=draws, **settings)
+        return Specification(model=model, files=(EXAMPLE_PREFIX + example,), title=title, **settings)
 
     return [
         demo("mortality", "denmark-mortality", "Mortality in Denmark", to=2040),
@@ -30,9 +31,9 @@ def _demos(draws: int | None) -> list[Specification]:
     ]
 
 
-def run_demo(out: Path, *, jobs: int | None = None, draws: int | None = None) -> Result:
+def run_demo(out: Path, *, jobs: int | None = None, draws: int | None = None, track_record: bool = True) -> Result:
     check_writable(out)
-    demos = {demo.model: demo for demo in _demos(draws)}
+    demos = {demo.model: replace(demo, draws=draws, track_record=track_record) for demo in _demos()}
     outcomes: dict[str, Account | Failure] = {}
     for model, done in run_tasks(_perform, {model: (demo,) for model, demo in demos.items()}, jobs=jobs):
         outcomes[model] = done if isinstance(done, Failure) else save(*done, out / model).account

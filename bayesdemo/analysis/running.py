@@ -30,6 +30,7 @@ def run(specification: Specification, out: Path, *, jobs: int | None = None, sch
     check_writable(out)
     announce("Reading")
     table = specification.read()
+    _ = specification.population_table  # read here, where the files are, and before any fitting
     if specification.by:
         return _run_batch(specification, table, out, jobs, scheduler)
     if scheduler and specification.task == "forecast":

@@ -52,7 +52,9 @@ def perform(
     return replace(account, files=[*account.files, "fit.nc"]), files | {"fit.nc": storage.to_bytes(forecast.fit)}
 
 
-def report_again(path: Path, horizon: int | None, to: str | None, levels: list[float] | None) -> tuple[Account, Files]:
+def report_again(
+    path: Path, horizon: int | None, to: str | None, levels: list[float] | None, track_record: bool = True
+) -> tuple[Account, Files]:
     """The forecast and report of a saved fit: by default, those that were first asked of it."""
     announce("Loading the fit")
     fit = load(path)
@@ -78,7 +80,7 @@ def report_again(path: Path, horizon: int | None, to: str | None, levels: list[f
 
 
 def _fit(specification: Specification, table: pd.DataFrame) -> Fit:
-    model, exclude = specification.chosen_model, listed(specification.exclude)
+    model, exclude = specification.model_for(table), listed(specification.exclude)
     table, observed, notes = model.observe(table, until=specification.until, exclude=exclude)
     future = model.future(observed, specification.horizon, specification.to)
     draws = CHAINS * (specification.draws or model.draws)
@@ -91,12 +93,11 @@ def _fit(specification: Specification, table: pd.DataFrame) -> Fit:
 
 def _forecast(specification: Specification, table: pd.DataFrame) -> Forecast:
     joined = specification.population
-    population_table = joined.read() if joined else None  # so that a bad file is refused before any fitting
     fit = _fit(specification, table)
     forecast: Any = fit.forecast(specification.horizon, to=specification.to, scenario=specification.scenario)
     if joined is None:
         return forecast
-    population = _forecast(joined, population_table)
+    population = _forecast(joined, specification.population_table)
     forecast = forecast.with_population(population)
     for text in _warnings_of(population):
         forecast.notes.warn(f"The population forecast: {text}")
@@ -123,7 +124,7 @@ def _present(forecast: Forecast, request: dict[str, Any], report: bool) -> tuple
 
 
 def _reference(specification: Specification, table: pd.DataFrame) -> tuple[Account, Files]:
-    model = specification.chosen_model
+    model = specification.model_for(table)
     _, observed, notes = model.observe(table, until=specification.until, exclude=specification.exclude)
     reference = model.project_reference(
         observed, model.future(observed, specification.horizon, specification.to), notes
@@ -166,7 +167,9 @@ def _backtest(
     given = {name: getattr(specification, name) for name in ("horizon", "origins", "seed", "exclude", "until", "draws")}
     settings = {name: value for name, value in given.items() if value is not None}
     others = dict(specification.compare) or None
-    result = backtest(specification.chosen_model, table, forecasts=others, jobs=jobs, scheduler=scheduler, **settings)
+    result = backtest(
+        specification.model_for(table), table, forecasts=others, jobs=jobs, scheduler=scheduler, **settings
+    )
     files = result.files()
     if specification.report:
         announce("Writing the report")

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option, Typer
 
-from bayesdemo.cli import flags, terminal
+from bayesdemo.cli import flags, inspecting, learning, terminal
 from bayesdemo.errors import InputError, Notes
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -47,17 +47,23 @@ def _analyse(out: Path, jobs: int | None, scheduler: str | None, **settings: Any
 
 @app.command()
 @terminal.reporting_errors()
-def demo(out: flags.Out = _OUT, jobs: flags.Jobs = None, draws: flags.Draws = None) -> None:
+def demo(
+    out: flags.Out = _OUT,
+    no_track_record: flags.NoTrackRecord = False,
+    jobs: flags.Jobs = None,
+    draws: flags.Draws = None,
+) -> None:
     """Run every model on the bundled examples; index.html links the reports."""
     with terminal.showing_progress():
         from bayesdemo.analysis.demo import run_demo
 
-        result = run_demo(out, jobs=jobs, draws=draws)
+        result = run_demo(out, jobs=jobs, draws=draws, track_record=not no_track_record)
     _finish(result, out)
 
 
 @app.command()
 @terminal.reporting_errors()
+@flags.grouped
 def forecast(
     model: flags.ModelName,
     files: flags.Files,
@@ -69,20 +75,12 @@ def forecast(
     ] = "bayes",
     level: flags.Levels = None,
     no_report: flags.NoReport = False,
-    by: flags.By = None,
-    where: flags.Where = None,
-    column: flags.Columns = None,
-    until: flags.Until = None,
-    exclude: flags.Exclude = None,
-    encoding: flags.Encoding = None,
-    decimal: flags.Decimal = None,
-    date_order: flags.DateOrder = None,
-    sheet: flags.Sheet = None,
-    option: flags.Options = None,
-    prior: flags.Priors = None,
+    no_track_record: flags.NoTrackRecord = False,
+    *,
+    selection: dict[str, Any],
+    reading: dict[str, Any],
     scenario: flags.Scenario = None,
-    seed: flags.Seed = None,
-    draws: flags.Draws = None,
+    fitting: dict[str, Any],
     jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
 ) -> None:
@@ -101,20 +99,17 @@ def forecast(
         method=method,
         levels=flags.levels(level),
         report=not no_report,
-        until=until,
-        exclude=exclude,
-        **flags.selection(where, column, by),
-        reading=flags.given(encoding=encoding, decimal=decimal, date_order=date_order, sheet=sheet),
-        options=flags.typed_pairs("--option", option),
-        priors=flags.pairs("--prior", prior),
+        track_record=not no_track_record,
+        **selection,
+        reading=reading,
         scenario=flags.typed_pairs("--scenario", scenario),
-        seed=seed,
-        draws=draws,
+        **fitting,
     )
 
 
 @app.command()
 @terminal.reporting_errors()
+@flags.grouped
 def backtest(
     model: flags.ModelName,
     files: flags.Files,
@@ -125,19 +120,10 @@ def backtest(
     ] = None,
     out: flags.Out = _OUT,
     no_report: flags.NoReport = False,
-    by: flags.By = None,
-    where: flags.Where = None,
-    column: flags.Columns = None,
-    until: flags.Until = None,
-    exclude: flags.Exclude = None,
-    encoding: flags.Encoding = None,
-    decimal: flags.Decimal = None,
-    date_order: flags.DateOrder = None,
-    sheet: flags.Sheet = None,
-    option: flags.Options = None,
-    prior: flags.Priors = None,
-    seed: flags.Seed = None,
-    draws: flags.Draws = None,
+    *,
+    selection: dict[str, Any],
+    reading: dict[str, Any],
+    fitting: dict[str, Any],
     jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
 ) -> None:
@@ -153,19 +139,15 @@ def backtest(
         origins=origins,
         compare=flags.pairs("--compare", compare),
         report=not no_report,
-        until=until,
-        exclude=exclude,
-        **flags.selection(where, column, by),
-        reading=flags.given(encoding=encoding, decimal=decimal, date_order=date_order, sheet=sheet),
-        options=flags.typed_pairs("--option", option),
-        priors=flags.pairs("--prior", prior),
-        seed=seed,
-        draws=draws,
+        **selection,
+        reading=reading,
+        **fitting,
     )
 
 
 @app.command()
 @terminal.reporting_errors()
+@flags.grouped
 def lifetable(
     files: flags.Files,
     interest: Annotated[
@@ -182,50 +164,27 @@ def lifetable(
     without_cause: Annotated[
         list[str] | None, Option("--without-cause", metavar="CAUSE", help="Delete a cause of death; repeatable.")
     ] = None,
-    by: flags.By = None,
-    where: flags.Where = None,
-    column: flags.Columns = None,
-    encoding: flags.Encoding = None,
-    decimal: flags.Decimal = None,
-    date_order: flags.DateOrder = None,
-    sheet: flags.Sheet = None,
+    *,
+    selection: dict[str, Any],
+    reading: dict[str, Any],
 ) -> None:
     """Print a life table for each year and sex, from deaths and exposure, or from mx, qx or lx."""
     from bayesdemo.analysis.sources import read_files
     from bayesdemo.files import csv_text
     from bayesdemo.mortality.tables import life_tables_frame
 
-    reading = flags.given(encoding=encoding, decimal=decimal, date_order=date_order, sheet=sheet)
-    table = read_files(files, **flags.selection(where, column, by), **reading)
+    table = read_files(files, **selection, **reading)
     notes = Notes(list(table.attrs.get("notes", [])))
     options = flags.given(
         interest=interest, cohort=cohort, extend_to=extend_to, radix=radix, a0=a0, without_cause=without_cause
     )
-    tables = life_tables_frame(table, by=table.attrs["by"] if by else None, notes=notes, **options)
+    tables = life_tables_frame(table, by=table.attrs["by"] if selection["by"] else None, notes=notes, **options)
     terminal.tell(notes.remarks, notes.warnings)
     terminal.print_csv(csv_text(tables))
 
 
-@app.command()
-@terminal.reporting_errors()
-def inspect(
-    files: flags.Files,
-    by: flags.By = None,
-    where: flags.Where = None,
-    column: flags.Columns = None,
-    encoding: flags.Encoding = None,
-    decimal: flags.Decimal = None,
-    date_order: flags.DateOrder = None,
-    sheet: flags.Sheet = None,
-) -> None:
-    """Print the tidy table that files are read as, and say how they were read."""
-    from bayesdemo.analysis.sources import read_files
-    from bayesdemo.files import csv_text
-
-    reading = flags.given(encoding=encoding, decimal=decimal, date_order=date_order, sheet=sheet)
-    table = read_files(files, **flags.selection(where, column, by), **reading)
-    terminal.tell(table.attrs.get("notes", []), [])
-    terminal.print_csv(csv_text(table))
+app.command()(inspecting.inspect)
+app.command()(learning.learn)
 
 
 @app.command()
@@ -236,13 +195,16 @@ def report(
     to: flags.To = None,
     level: flags.Levels = None,
     out: flags.Out = _OUT,
+    no_track_record: flags.NoTrackRecord = False,
 ) -> None:
     """Write forecast.csv and report.html from a saved fit, without fitting again."""
     with terminal.showing_progress():
         from bayesdemo.analysis.running import save
         from bayesdemo.analysis.tasks import report_again
 
-        result = save(*report_again(fit, horizon, to, flags.levels(level)), out, source=fit)
+        result = save(
+            *report_again(fit, horizon, to, flags.levels(level), track_record=not no_track_record), out, source=fit
+        )
     _finish(result, out)
 
 
@@ -252,6 +214,7 @@ def run(
     specifications: Annotated[list[Path], Argument(metavar="SPEC.toml...", help="One specification or several.")],
     out: flags.Out = _OUT,
     no_report: flags.NoReport = False,
+    no_track_record: flags.NoTrackRecord = False,
     draws: flags.Draws = None,
     jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
@@ -263,7 +226,8 @@ def run(
     folders = [out / path.stem for path in specifications] if len(specifications) > 1 else [out]
     if len(set(folders)) < len(folders):
         raise InputError("Two specifications have the same file name, and would share a folder. Run them one by one.")
-    analyses = [read_specification(path).overridden(draws=draws, no_report=no_report) for path in specifications]
+    overrides: dict[str, Any] = {"draws": draws, "no_report": no_report, "no_track_record": no_track_record}
+    analyses = [read_specification(path).overridden(**overrides) for path in specifications]
     failed = False
     for analysis, folder in zip(analyses, folders, strict=True):
         with terminal.showing_progress():

@@ -1,6 +1,9 @@
 """The arguments and flags that commands share, and how their text is read."""
 
+import inspect
 import tomllib
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,8 +28,14 @@ Levels = Annotated[
     list[str] | None, _flag("--level", "PERCENT", "An interval's level; repeatable. Default: 80 and 95.")
 ]
 NoReport = Annotated[bool, Option("--no-report", help="Leave out report.html and the figures.")]
+NoTrackRecord = Annotated[
+    bool, Option("--no-track-record", help="Leave out the report's test on the last years, which costs one more fit.")
+]
 
 By = Annotated[str | None, _flag("--by", "COLUMN", "Treat each value of this column separately.", _READING)]
+Regions = Annotated[
+    str | None, _flag("--regions", "COLUMN", "Fit this column's values together, as parts of one whole.", _READING)
+]
 Where = Annotated[list[str] | None, _flag("--where", "COLUMN=VALUE", "Keep only these rows; repeatable.", _READING)]
 Columns = Annotated[list[str] | None, _flag("--column", "ROLE=NAME", "Say what a column holds: deaths=Died.", _READING)]
 Until = Annotated[str | None, _flag("--until", "PERIOD", "Use no data after this period.", _READING)]
@@ -37,10 +46,26 @@ Exclude = Annotated[
 Encoding = Annotated[str | None, _flag("--encoding", "NAME", "The text encoding, such as cp1251.", _READING)]
 Decimal = Annotated[str | None, _flag("--decimal", "MARK", "The decimal mark, '.' or ','.", _READING)]
 DateOrder = Annotated[str | None, _flag("--date-order", "ORDER", "How to read 01/02/2024: dmy or mdy.", _READING)]
-Sheet = Annotated[str | None, _flag("--sheet", "NAME", "A workbook's sheet, by name or number.", _READING)]
+Sheets = Annotated[
+    list[str] | None, _flag("--sheet", "NAME", "A workbook's sheet, by name or number; repeatable.", _READING)
+]
+Labels = Annotated[
+    list[str] | None,
+    _flag("--label", "TEXT=MEANING", "Say what a cell or heading means: 'On 1st year=0'; repeatable.", _READING),
+]
+Layout = Annotated[
+    list[str] | None, _flag("--layout", "PART=VALUE", "Correct the layout that `inspect` shows; repeatable.", _READING)
+]
+ReadAnyway = Annotated[
+    bool,
+    Option("--read-anyway", help="Go on, with a warning, where the reading is in doubt.", rich_help_panel=_READING),
+]
 
 Options = Annotated[list[str] | None, _flag("--option", "NAME=VALUE", "An option from the model's card.", _MODEL)]
 Priors = Annotated[list[str] | None, _flag("--prior", "NAME=PRIOR", "Replace a prior: 'NAME=Normal(0, 1)'.", _MODEL)]
+Learned = Annotated[
+    str | None, _flag("--learned", "FILE|YEAR", "Values from `bayesdemo learn`, or those shipped for a year.", _MODEL)
+]
 Scenario = Annotated[list[str] | None, _flag("--scenario", "NAME=VALUE", "Fix or shift a part of the future.", _MODEL)]
 
 Seed = Annotated[int | None, _flag("--seed", "N", "The same seed gives the same result. Default: 1.", _RUNNING)]
@@ -55,7 +80,8 @@ def given(**settings: Any) -> dict[str, Any]:
 
 
 def _split(flag: str, item: str) -> tuple[str, str]:
-    name, equals, value = item.partition("=")
+    # A label is the file's own text, which may hold an equals sign. Elsewhere it is the value that may.
+    name, equals, value = item.rpartition("=") if flag == "--label" else item.partition("=")
     if not (name.strip() and equals):
         raise InputError(f"{flag} takes a name, an equals sign and a value, but got {item!r}. Write it as NAME=VALUE.")
     return name.strip(), value.strip()
@@ -82,12 +108,74 @@ def typed_pairs(flag: str, items: list[str] | None) -> dict[str, Any]:
     return {name: typed(value) for name, value in pairs(flag, items).items()}
 
 
-def selection(where: list[str] | None, columns: list[str] | None, by: str | None) -> dict[str, Any]:
+def selection(by: By = None, where: Where = None, column: Columns = None) -> dict[str, Any]:
     """A column named in several --where flags keeps the rows of each value."""
     wanted: dict[str, list[str]] = {}
     for name, value in (_split("--where", item) for item in where or []):
         wanted.setdefault(name, []).append(value)
-    return {"where": wanted, "columns": pairs("--column", columns), "by": by}
+    return {"where": wanted, "columns": pairs("--column", column), "by": by}
+
+
+def reading(
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+    sheet: Sheets = None,
+    label: Labels = None,
+    layout: Layout = None,
+    read_anyway: ReadAnyway = False,
+) -> dict[str, Any]:
+    return given(
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+        sheet=sheet[0] if sheet and len(sheet) == 1 else sheet,
+        labels=pairs("--label", label) or None,
+        layout=pairs("--layout", layout) or None,
+        read_anyway=read_anyway or None,
+    )
+
+
+def fitting(
+    regions: Regions = None,
+    until: Until = None,
+    exclude: Exclude = None,
+    option: Options = None,
+    prior: Priors = None,
+    learned: Learned = None,
+    seed: Seed = None,
+    draws: Draws = None,
+) -> dict[str, Any]:
+    return given(
+        regions=regions,
+        until=until,
+        exclude=exclude,
+        options=typed_pairs("--option", option),
+        priors=pairs("--prior", prior),
+        learned=int(learned) if learned and learned.isdecimal() else learned,
+        seed=seed,
+        draws=draws,
+    )
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command whole groups of flags: a parameter named after one of the three functions above stands for
+    that function's flags, and receives what it returns.
+    """
+    own = inspect.signature(command).parameters
+    groups: list[Callable[..., Any]] = [selection, reading, fitting]
+    members = {group: inspect.signature(group).parameters for group in groups if group.__name__ in own}
+
+    @wraps(command)
+    def call(**typed: Any) -> None:
+        read = {group.__name__: group(**{name: typed.pop(name) for name in names}) for group, names in members.items()}
+        command(**typed, **read)
+
+    by_name = {group.__name__: list(flags.values()) for group, flags in members.items()}
+    flat = [flag.replace(kind=flag.KEYWORD_ONLY) for name in own for flag in by_name.get(name, [own[name]])]
+    call.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    call.__annotations__ = {flag.name: flag.annotation for flag in flat}
+    return call
 
 
 def levels(items: list[str] | None) -> list[float] | None:
