@@ -10,12 +10,12 @@ import xarray as xr
 
 from bayesdemo import io
 from bayesdemo.cohort import plausibility, rates
-from bayesdemo.cohort.ages import membership, ratio, regroup
 from bayesdemo.cohort.censuses import Censuses, on_lattice, read_censuses
 from bayesdemo.cohort.flows import COLUMNS, Flow, read_flows
 from bayesdemo.cohort.lattice import LONG_STEP, Lattice, choose_lattice, own_step
 from bayesdemo.cohort.schedules import migrant_shares
 from bayesdemo.demography import projection
+from bayesdemo.demography.ages import membership, ratio, regroup
 from bayesdemo.demography.projection import SEX_RATIO_AT_BIRTH, SEXES
 from bayesdemo.errors import InputError, Notes
 

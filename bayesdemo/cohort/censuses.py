@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdemo import io
-from bayesdemo.cohort.ages import ratio, regroup
 from bayesdemo.cohort.mortality_levels import level_from_survival
 from bayesdemo.cohort.pooled import model_death_rates
+from bayesdemo.demography.ages import ratio, regroup
 from bayesdemo.demography.projection import SEXES, survival_ratios
 from bayesdemo.errors import InputError, Notes
 

@@ -12,10 +12,10 @@ import numpy as np
 import xarray as xr
 
 from bayesdemo.cohort.accounts import nearest_known
-from bayesdemo.cohort.ages import membership, ratio
 from bayesdemo.cohort.paths import fertility_path, migration_path, mortality_path
 from bayesdemo.cohort.pooled import FIVE_YEAR_AGES, MORTALITY_BANDS, Pooled, pooled_for
 from bayesdemo.cohort.process import Series
+from bayesdemo.demography.ages import membership, ratio
 from bayesdemo.demography.life_table import life_expectancy
 from bayesdemo.demography.projection import SEXES
 

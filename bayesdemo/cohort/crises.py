@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from bayesdemo.cohort.ages import ratio
 from bayesdemo.cohort.components import included_steps, mean_population
+from bayesdemo.demography.ages import ratio
 from bayesdemo.errors import Notes
 
 # A crisis raises the age-standardised death rate over the last ordinary year's by more than both of these:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdemo import io
-from bayesdemo.cohort.ages import ratio
+from bayesdemo.demography.ages import ratio
 from bayesdemo.demography.projection import SEXES
 from bayesdemo.errors import InputError, Notes
 

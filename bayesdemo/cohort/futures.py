@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from bayesdemo.cohort import components, paths
-from bayesdemo.cohort.ages import interpolation, membership, midpoints, ratio
 from bayesdemo.cohort.components import Measures
 from bayesdemo.cohort.jump_off import JumpOff
 from bayesdemo.cohort.pooled import FIVE_YEAR_AGES, HIGHEST_DEATH_RATE, MORTALITY_BANDS, Pooled
 from bayesdemo.cohort.process import YEARLY_DISCOUNT, Walk
+from bayesdemo.demography.ages import interpolation, membership, midpoints, ratio
 from bayesdemo.demography.life_table import life_expectancy
 from bayesdemo.demography.projection import SEXES, aged
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from bayesdemo.cohort.ages import membership, ratio
 from bayesdemo.cohort.components import included_steps, mean_population
 from bayesdemo.cohort.mortality_levels import level_from_deaths
 from bayesdemo.cohort.pooled import HIGHEST_DEATH_RATE, MORTALITY_BANDS, model_death_rates
+from bayesdemo.demography.ages import membership, ratio
 from bayesdemo.demography.life_table import life_expectancy
 from bayesdemo.demography.projection import SEXES
 from bayesdemo.errors import InputError

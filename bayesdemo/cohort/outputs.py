@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesdemo.cohort.ages import membership, ratio
+from bayesdemo.demography.ages import membership, ratio
 from bayesdemo.demography.life_table import life_expectancy
 from bayesdemo.demography.projection import SEXES, Accounts
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesdemo.cohort.ages import interpolation
 from bayesdemo.cohort.pooled import DEVELOPMENT_LEVELS, FERTILITY_LEVELS, REPLACEMENT_TFR, Pooled
+from bayesdemo.demography.ages import interpolation
 from bayesdemo.demography.projection import SEXES
 
 # A rise of the log death rate beyond this, over the lowest it has been, is a crisis.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bayesdemo.cohort.ages import ratio
 from bayesdemo.cohort.flows import Flow
 from bayesdemo.cohort.lattice import Lattice
 from bayesdemo.cohort.mortality_levels import SETTLED_AGE
 from bayesdemo.core.phrases import number
+from bayesdemo.demography.ages import ratio
 from bayesdemo.demography.life_table import life_expectancy
 from bayesdemo.demography.projection import SEXES, Accounts
 from bayesdemo.errors import InputError, Notes

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesdemo.cohort.ages import interpolation, membership, midpoints
+from bayesdemo.demography.ages import interpolation, membership, midpoints
 from bayesdemo.demography.life_table import life_expectancy
 
 FIVE_YEAR_AGES = np.arange(0, 101, 5)

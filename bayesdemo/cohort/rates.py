@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayesdemo.cohort.ages import membership, ratio
 from bayesdemo.cohort.flows import Flow
 from bayesdemo.cohort.mortality_levels import level_from_deaths, level_from_survival
 from bayesdemo.cohort.pooled import HIGHEST_DEATH_RATE, REPLACEMENT_TFR, model_death_rates, model_fertility
+from bayesdemo.demography.ages import membership, ratio
 from bayesdemo.demography.life_table import from_rates
 from bayesdemo.demography.projection import SEXES
 from bayesdemo.errors import InputError, Notes

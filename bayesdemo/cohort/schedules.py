@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayesdemo.cohort.ages import membership, ratio
 from bayesdemo.cohort.pooled import FIVE_YEAR_AGES, pooled_for
+from bayesdemo.demography.ages import membership, ratio
 from bayesdemo.demography.projection import aged
 
 

@@ -95,9 +95,7 @@ def split_squares(squares: ArrayLike, *, exposure: Triangles | None = None, late
 
 
 def _cohorts(start: ArrayLike, births: ArrayLike) -> np.ndarray:
-    cohorts = aged(np.asarray(start, dtype=float))
-    cohorts[..., 0] = births
-    return cohorts
+    return aged(np.asarray(start, dtype=float), np.asarray(births))
 
 
 def _share(part: np.ndarray, rest: np.ndarray, if_empty: ArrayLike) -> np.ndarray:

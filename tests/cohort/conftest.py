@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from bayesdemo.cohort.ages import membership
 from bayesdemo.cohort.forecast import CohortForecast
 from bayesdemo.cohort.model import Cohort
 from bayesdemo.cohort.pooled import model_fertility
 from bayesdemo.core.fit import Fit
 from bayesdemo.demography import projection
+from bayesdemo.demography.ages import membership
 
 
 def _country(step=5, steps=8, open_age=90, size=1e6, seed=0):
