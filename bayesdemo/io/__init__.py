@@ -2,6 +2,7 @@
 
 from bayesdemo.io.checks import refuse_rows, require, value_columns
 from bayesdemo.io.grid import to_grid
+from bayesdemo.io.marks import marked, suppression_limit
 from bayesdemo.io.reading import read, tidy
 
-__all__ = ["read", "refuse_rows", "require", "tidy", "to_grid", "value_columns"]
+__all__ = ["marked", "read", "refuse_rows", "require", "suppression_limit", "tidy", "to_grid", "value_columns"]

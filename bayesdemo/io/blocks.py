@@ -79,7 +79,7 @@ class Reading:
 
     where: Mapping[str, list[str]] = field(default_factory=dict)
     columns: Mapping[str, str] = field(default_factory=dict)
-    by: str | None = None
+    apart: Mapping[str, str] = field(default_factory=dict)  # the columns named by "by" and "regions"
     decimal: DecimalMark | None = None
     date_order: DateOrder | None = None
     several_files: bool = False
@@ -90,7 +90,8 @@ class Reading:
     assigned: set[str] = field(default_factory=set)  # the roles in `columns` whose column was found
     offered: dict[str, list[str]] = field(default_factory=dict)  # the labels that each `where` could choose from
     matched: set[tuple[str, str]] = field(default_factory=set)
-    by_column: str | None = None
+    kept_apart: dict[str, str] = field(default_factory=dict)  # what `apart` was found to name
+    limits: dict[str, int] = field(default_factory=dict)  # below which counts are suppressed, by column
     rows_found: bool = False
     implied: set[str] = field(default_factory=set)
     reference_dates: set[str] = field(default_factory=set)

@@ -42,7 +42,7 @@ ROMAN = {numeral: value for value, numeral in enumerate(words("i ii iii iv v vi 
 _QUARTER_WORDS = spellings("q, qtr, quarter, quartal, k, kv, t, trim, trimestre, кв, квартал, тримесечие, тромесечје")
 _FILLERS = spellings(
     """year, yr, y, fy, mid, jahr, année, año, рік, року, р, год, года, г, година, de, del, of, on, at, as, am, au, a,
-    al, на, към, станом, er, e, st, nd, rd, th, p, r"""
+    al, на, към, станом, er, e, st, nd, rd, th, p, r, provisional, preliminary, partial, and"""
 )
 _CLOCK = re.compile(r"[t ]\s*\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m|z|utc|[-+]\d\d:?\d\d)?$")
 # What midnight on the first of a month becomes in a time zone further west.

@@ -88,7 +88,7 @@ def _align_labels(parts: list[Part], reading: Reading) -> None:
                 f"and {lacking[0].source} has no such column, so they cannot be joined. Add --where {name}=VALUE."
             )
         constants = {part.labels[name].iloc[0] for part in having}
-        if len(constants) > 1 and not varying and not is_place(name) and name != reading.by_column:
+        if len(constants) > 1 and not varying and not is_place(name) and name not in reading.kept_apart.values():
             for part in having:
                 del part.labels[name]
         elif len(constants) == 1:

@@ -36,7 +36,12 @@ def _indicator_column(roles: Roles, reading: Reading) -> str | None:
     if any(understand(text).measure or understand(text).rest for c in roles.figures for text in c.levels):
         return None
     for name, column in roles.labels.items():
-        if is_place(name) or is_remark(name) or name == "cause" or is_called(column, reading.by or ""):
+        if (
+            is_place(name)
+            or is_remark(name)
+            or name == "cause"
+            or any(is_called(column, x) for x in reading.apart.values())
+        ):
             continue
         labels = distinct(column.cells)[1]
         asked = any(same_name(wanted, label) for wanted in reading.columns.values() for label in labels)
@@ -65,7 +70,12 @@ def _by_indicator(block: Block, roles: Roles, reading: Reading) -> list[Figures]
     for other, column in list(roles.labels.items()):
         other_codes, other_labels = distinct(column.cells)
         follows = all((other_codes[rows] == other_codes[rows[0]]).all() for rows in subsets)
-        if follows and len(other_labels) > 1 and not is_place(other) and not is_called(column, reading.by or ""):
+        if (
+            follows
+            and len(other_labels) > 1
+            and not is_place(other)
+            and not any(is_called(column, x) for x in reading.apart.values())
+        ):
             del roles.labels[other]
             if words(other) in vocabulary.UNIT_COLUMNS:
                 units = [other_labels[other_codes[rows[0]]] for rows in subsets]

@@ -12,12 +12,14 @@ import pandas as pd
 
 from bayesdemo.demography.spelling import LONGEST_LABEL
 from bayesdemo.io.blocks import DecimalMark
+from bayesdemo.io.marks import stated_limit
 
 DASHES = frozenset({"-", "–", "—", "−"})
 MISSING = DASHES | {
     *("", ":", ".", "..", "...", "....", ".....", "......", "--", "---", "/", "x", "х", "*", "?", "na", "n/a", "n.a."),
     *("n.a", "nan", "null", "none", "<na>", "#n/a", "#na", "#nv", "#н/д", "nd", "n.d.", "n/d", "н/д", "н.д.", "k.a."),
     *("missing", "suppressed", "unreliable", "not available", "not applicable", "[x]", "[z]", "[c]", "(x)", "(na)"),
+    *("confidential", "..c", "np", "(s)", "(d)"),
 }
 # This many telling cells settle which mark a table uses; the rest are then held to it.
 VOTES = 200
@@ -139,7 +141,9 @@ def parse_numbers(cells: np.ndarray, decimal: DecimalMark, *, dash_is_zero: bool
         if not isinstance(cell, str) or (decimal == "." and _PLAIN.fullmatch(cell)):
             values[code] = float(cell)
             continue
-        value = 0.0 if dash_is_zero and cell in DASHES else parse_number(cell, decimal)
+        value = (
+            0.0 if dash_is_zero and cell in DASHES else np.nan if stated_limit(cell) else parse_number(cell, decimal)
+        )
         values[code] = np.inf if value is None else value
         if value is not None and np.isnan(value):
             marks[cell] += counts[code]

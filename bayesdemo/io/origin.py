@@ -17,6 +17,8 @@ INDEX_NAME = "record"
 ROWS_SHOWN = 5
 # An address is a file's column in its upper bits and the row in its lower ones.
 _ROW_BITS = 32
+# While a table is put together, the marks of a figure travel in the top bits of its address.
+_MARK_BITS = 56
 
 type Places = list[tuple[str, str]]
 
@@ -31,8 +33,21 @@ def row_of(addresses: np.ndarray) -> np.ndarray:
     return addresses & (2**_ROW_BITS - 1)
 
 
+def with_marks(addresses: np.ndarray, marks: np.ndarray) -> np.ndarray:
+    return np.where(addresses > 0, addresses | marks << _MARK_BITS, 0)
+
+
+def marks_of(addresses: np.ndarray) -> np.ndarray:
+    return addresses >> _MARK_BITS
+
+
+def without_marks[Addresses: (np.ndarray, pd.DataFrame)](addresses: Addresses) -> Addresses:
+    return addresses % 2**_MARK_BITS
+
+
 def describe(places: Places, addresses: np.ndarray) -> str:
     """Such as "deaths.csv, rows 4, 9, column 'Male'"."""
+    addresses = without_marks(addresses)
     by_file: dict[str, list[int]] = {}
     for number in pd.unique(addresses >> _ROW_BITS):
         by_file.setdefault(places[number - 1][0], []).append(number)

@@ -92,9 +92,9 @@ def yearly_stocks(parts: list[Part], reading: Reading) -> None:
 
 
 def _note_lookalikes(roles: Roles, reading: Reading) -> None:
-    if reading.by_column in roles.labels:
+    for name in roles.labels.keys() & reading.kept_apart.values():
         seen: dict[str, str] = {}
-        for label in distinct(roles.labels[reading.by_column].cells)[1]:
+        for label in distinct(roles.labels[name].cells)[1]:
             if seen.setdefault(words(label), label) != label and words(label):
                 reading.notes.add(f"{seen[words(label)]!r} and {label!r} look alike, but were kept apart.")
                 return

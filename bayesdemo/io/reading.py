@@ -10,7 +10,7 @@ import pandas as pd
 from bayesdemo.demography.ages import OLDEST_AGE
 from bayesdemo.demography.spelling import words
 from bayesdemo.errors import InputError, check_choice
-from bayesdemo.io import origin, units
+from bayesdemo.io import marks, origin, units
 from bayesdemo.io.age_rows import settle_ages
 from bayesdemo.io.blocks import Block, DateOrder, DecimalMark, Reading, listing, text_of
 from bayesdemo.io.checks import KEYS, value_columns
@@ -33,6 +33,7 @@ def read(
     where: Mapping[str, object] | None = None,
     columns: Mapping[str, str] | None = None,
     by: str | None = None,
+    regions: str | None = None,
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
     date_order: DateOrder | None = None,
@@ -45,6 +46,7 @@ def read(
     where: keep the rows with this value, or any of these values, in each named column.
     columns: the heading that holds each role, such as {"deaths": "Kuolleet"}; "value" picks one series of several.
     by: a column that tells series apart, kept as text. Its name in the table is `attrs["by"]`.
+    regions: a column of regions, kept likewise. Its name in the table is `attrs["regions"]`.
     encoding, decimal, date_order, sheet: settle what the file leaves open. An error says when one is needed.
     """
     if not paths:
@@ -53,7 +55,7 @@ def read(
         raise InputError(
             f"read takes the names of files, not a {type(strangers[0]).__name__}. Give each as an argument."
         )
-    reading = _request(where, columns, by, decimal, date_order)
+    reading = _request(where, columns, {"by": by, "regions": regions}, decimal, date_order)
     files = [Path(path).expanduser() for path in paths]
     # A file's folder is no part of a result that may be passed on, unless two files share a name.
     distinct_names = len({file.name for file in files}) == len(set(files))
@@ -75,18 +77,21 @@ def tidy(
     where: Mapping[str, object] | None = None,
     columns: Mapping[str, str] | None = None,
     by: str | None = None,
+    regions: str | None = None,
     decimal: DecimalMark | None = None,
     date_order: DateOrder | None = None,
 ) -> pd.DataFrame:
     """A DataFrame or Series as a tidy table, by the same rules and options as `read`. The data are not modified."""
     traceable = isinstance(data, pd.DataFrame) and origin.is_traceable(data) and data.index.is_unique
-    if traceable and not (where or columns or by) and _is_tidy(data):
+    if traceable and not (where or columns or by or regions) and _is_tidy(data):
         return data.copy(deep=False)
     block = frame_block(data, _IN_MEMORY)
-    reading = _request(where, columns, by, decimal, date_order)
+    reading = _request(where, columns, {"by": by, "regions": regions}, decimal, date_order)
     reading.notes.remarks = list(data.attrs.get("notes", []))
     table, addresses = _tabulate([block], reading)
     table.attrs |= {name: data.attrs[name] for name in ("unit", "reference_date") if data.attrs.get(name)}
+    if "marks" in data.attrs:
+        table.attrs["marks"] = marks.renamed(data.attrs["marks"], reading.columns)
     records = origin.row_of(addresses.max(axis=1).to_numpy())
     if traceable and len(np.unique(records)) == len(records):
         table.index = pd.Index(records, name=origin.INDEX_NAME)
@@ -127,7 +132,7 @@ def _role(name: str) -> str:
 def _request(
     where: Mapping[str, object] | None,
     columns: Mapping[str, str] | None,
-    by: str | None,
+    apart: Mapping[str, str | None],
     decimal: DecimalMark | None,
     date_order: DateOrder | None,
 ) -> Reading:
@@ -139,7 +144,7 @@ def _request(
     roles = {_role(role): str(name) for role, name in (columns or {}).items()}
     if len(set(roles.values())) < len(roles):
         raise InputError(f"--column gives one column two roles: {listing(f'{r}={n}' for r, n in roles.items())}.")
-    return Reading(conditions, roles, by, decimal, date_order)
+    return Reading(conditions, roles, {option: name for option, name in apart.items() if name}, decimal, date_order)
 
 
 def _tabulate(blocks: list[Block], reading: Reading) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -155,16 +160,20 @@ def _tabulate(blocks: list[Block], reading: Reading) -> tuple[pd.DataFrame, pd.D
     for part in parts:
         units.rates_per_person(part, reading)
     stated = {"unit": units.common_unit(parts, reading), "reference_date": units.reference_date(parts, reading)}
-    records = settle_ages(join(parts, reading), reading.notes, groups_apart=reading.by_column == "age")
+    records = settle_ages(join(parts, reading), reading.notes, groups_apart=reading.kept_apart.get("by") == "age")
     records = _in_order(records)
     table = _columns_in_order(records, reading)
     table.index = pd.RangeIndex(len(table), name=origin.INDEX_NAME)
-    by = ("year" if "year" in table else "time") if reading.by_column == "period" else reading.by_column
-    if by and by not in table:
-        raise InputError(f"--by {reading.by}: no rows are left that differ in it.")
+    for option, name in reading.kept_apart.items():
+        stated[option] = ("year" if "year" in table else "time") if name == "period" else name
+        if stated[option] not in table:
+            raise InputError(f"--{option} {reading.apart[option]}: no rows are left that differ in it.")
+    bits = {name: origin.marks_of(records.addresses[name].to_numpy()) for name in records.values}
+    records.addresses = origin.without_marks(records.addresses)
+    stated["marks"] = marks.pack(table, bits, reading.limits)
     table.attrs = {
         "notes": reading.notes.remarks,
-        **{name: value for name, value in (stated | {"by": by}).items() if value},
+        **{name: value for name, value in stated.items() if value},
         "columns": {name: dtype.kind for name, dtype in table.dtypes.items()},
         "origin": origin.pack(reading.places, records.addresses),
     }
@@ -183,7 +192,11 @@ def _in_order(records: Records) -> Records:
 
 def _columns_in_order(records: Records, reading: Reading) -> pd.DataFrame:
     labels = records.labels
-    idle = {name for name in reading.implied - {reading.by_column} if name in labels and labels[name].nunique() < 2}
+    idle = {
+        name
+        for name in reading.implied - set(reading.kept_apart.values())
+        if name in labels and labels[name].nunique() < 2
+    }
     names = [name for name in labels if name not in KEYS and name not in idle]
     names += [name for name in KEYS if name in labels]
     clashing = {name: f"{name}_label" for name in names if name in records.values}

@@ -205,7 +205,7 @@ def _add_evident_keys(block: Block, roles: Roles, others: list[Column], reading:
 def _is_figures(column: Column, reading: Reading) -> bool:
     if any(is_called(column, name) for role, name in reading.columns.items() if role != "cause"):
         return True
-    chosen = [*reading.where, *filter(None, [reading.by, reading.columns.get("cause")])]
+    chosen = [*reading.where, *reading.apart.values(), reading.columns.get("cause", "")]
     if column.implied or any(is_called(column, name) for name in chosen):
         return False
     meanings = [understand(text) for text in column.levels if text]
@@ -260,7 +260,9 @@ def assign_roles(block: Block, reading: Reading) -> Roles:
             _note_unnamed(block, column, reading)
         elif not (column.heading and "period" in facets_of(column) and len(faceted) > 1):
             roles.labels[_label_name(column, roles.labels, reading)] = column
-    wanted = [name for name in (*reading.where, reading.by or "") if not any(is_called(c, name) for c in keys.values())]
+    wanted = [
+        name for name in (*reading.where, *reading.apart.values()) if not any(is_called(c, name) for c in keys.values())
+    ]
     for column in spare:
         if any(is_called(column, name) for name in wanted) and not column.implied:
             roles.labels.setdefault(column.heading, column)

@@ -49,8 +49,9 @@ def select_by_labels(block: Block, roles: Roles, reading: Reading) -> None:
         if label := _label_column(name, roles) or _place_column(name, values, roles):
             codes, labels = distinct(roles.labels[label].cells)
             block.keep(_chosen(name, labels, {value: matches(value, labels) for value in values}, reading)[codes])
-    if reading.by and (label := _label_column(reading.by, roles)):
-        reading.by_column = label
+    for option, name in reading.apart.items():
+        if label := _label_column(name, roles):
+            reading.kept_apart[option] = label
 
 
 def select_by_keys(keys: dict[str, Key], roles: Roles, size: int, reading: Reading) -> np.ndarray:
@@ -64,8 +65,8 @@ def select_by_keys(keys: dict[str, Key], roles: Roles, size: int, reading: Readi
                 for value in values
             }
             kept &= _chosen(name, key.labels, found, reading)[key.codes]
-    if reading.by and not reading.by_column and (role := _key_role(reading.by, columns)) in ("sex", "age", "period"):
-        reading.by_column = role
+    if "by" in reading.apart and (role := _key_role(reading.apart["by"], columns)) in ("sex", "age", "period"):
+        reading.kept_apart.setdefault("by", role)
     return kept
 
 
@@ -89,5 +90,5 @@ def check_selection(reading: Reading) -> None:
     for role, name in reading.columns.items():
         if role not in reading.assigned:
             raise InputError(f"--column {role}={name}: there is no column {name!r}. {columns}")
-    if reading.by and not reading.by_column:
-        raise InputError(f"--by {reading.by}: there is no such column of labels. {columns}")
+    for option in reading.apart.keys() - reading.kept_apart.keys():
+        raise InputError(f"--{option} {reading.apart[option]}: there is no such column of labels. {columns}")

@@ -5,9 +5,10 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from bayesdemo.io import numbers
+from bayesdemo.io import marks as marking
+from bayesdemo.io import numbers, origin
 from bayesdemo.io.blocks import DecimalMark, listing, quoted, text_of
-from bayesdemo.io.headings import Meaning
+from bayesdemo.io.headings import Meaning, is_remark, understand
 from bayesdemo.io.stack import Stack
 from bayesdemo.io.vocabulary import COUNTS, MEASURES, RATES
 
@@ -73,10 +74,22 @@ def _is_bystander(stack: Stack, name: str) -> bool:
     return name not in known and len(known) > 1
 
 
+def _marks_of_rows(stack: Stack) -> np.ndarray:
+    """A period's label, or a column of flags, marks every figure of its row."""
+    found = np.zeros(len(stack.rows), dtype=np.int64)
+    for column in stack.block.columns:
+        if is_remark(column.heading) or understand(column.heading).key in ("year", "time", "month", "quarter"):
+            found |= marking.marks_in(column.cells)[stack.rows]
+    if period := stack.keys.get("period"):
+        found |= marking.marks_in(np.array(period.labels, dtype=object))[period.codes]
+    return found
+
+
 def read_values(stack: Stack, meanings: dict[str, Meaning], all_figures: list[np.ndarray]) -> pd.DataFrame:
     values = {}
     flags: Counter[str] = Counter()
     marks: Counter[str] = Counter()
+    of_rows = _marks_of_rows(stack)
     for name, cells in stack.cells.items():
         decimal = _decimal(stack, name, meanings[name], all_figures)
         parsed = numbers.parse_numbers(cells, decimal, dash_is_zero=stack.block.dash_is_zero)
@@ -90,6 +103,9 @@ def read_values(stack: Stack, meanings: dict[str, Meaning], all_figures: list[np
             stack.refuse(name, parsed.unreadable, problem)
         if decimal == ",":
             stack.reading.notes.add("The comma was read as the decimal mark.")
+        stack.addresses[name] = origin.with_marks(stack.addresses[name], of_rows | marking.marks_in(cells))
+        if limit := max(filter(None, map(marking.stated_limit, parsed.marks)), default=None):
+            stack.reading.limits[name] = limit
         values[name], flags, marks = parsed.values, flags + parsed.flags, marks + parsed.marks
     _note_marks(stack, flags, marks)
     return pd.DataFrame(values)
