@@ -1,0 +1,84 @@
+"""Each run is a new process, since that is when code comes from the disk."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+KERNEL = """
+from bayesdemo.core.caches import compiled
+from filters.steps import step
+
+@compiled
+def forward(level):
+    return step(level)
+"""
+STEPS = """
+from bayesdemo.core.caches import compiled
+from filters import constants
+
+@compiled(inline="never")
+def step(level):
+    return level * constants.NOISE
+"""
+
+
+def python(program, **arguments):
+    done = subprocess.run([sys.executable, "-B", "-c", program], capture_output=True, text=True, **arguments)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+def test_code_from_the_disk_is_used_until_a_file_that_it_depends_on_changes(tmp_path):
+    package = tmp_path / "filters"
+    package.mkdir()
+    for name, text in {"__init__": "", "kernel": KERNEL, "steps": STEPS, "constants": "NOISE = 2"}.items():
+        (package / f"{name}.py").write_text(text)
+    program = "from filters.kernel import forward; print(forward(10), len(forward.stats.cache_hits))"
+    assert python(program, cwd=tmp_path) == ["20", "0"]
+    (package / "unrelated.py").write_text("NOISE = 3")
+    assert python(program, cwd=tmp_path) == ["20", "1"]
+    (package / "constants.py").write_text("NOISE = 4")
+    assert python(program, cwd=tmp_path) == ["40", "0"]
+
+
+@pytest.fixture
+def homeless(tmp_path):
+    """An environment whose home cannot be written even by root, for it is a file."""
+    (tmp_path / "home").touch()
+    kept = {
+        name: value for name, value in os.environ.items() if not name.startswith(("XDG", "NUMBA", "PYTENSOR", "MPL"))
+    }
+    return kept | {"HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path)}
+
+
+CHOSEN = (
+    "import os; from bayesdemo.core.caches import choose_folders; choose_folders(); "
+    "print(os.environ.get('NUMBA_CACHE_DIR'), os.environ.get('PYTENSOR_FLAGS'))"
+)
+posix = pytest.mark.skipif(sys.platform == "win32", reason="about POSIX owners and modes")
+
+
+@posix
+def test_without_a_home_the_caches_go_to_one_private_folder(homeless, tmp_path):
+    folder = Path(python(CHOSEN, env=homeless)[0]).parent
+    assert (folder.parent, folder.stat().st_mode & 0o777) == (tmp_path, 0o700)
+    assert python(CHOSEN, env=homeless) == [str(folder / "numba"), f"base_compiledir='{folder / 'pytensor'}'"]
+
+
+@posix
+def test_a_folder_that_others_can_write_is_not_trusted(homeless, tmp_path):
+    usual = tmp_path / f"bayesdemo-{os.geteuid()}"
+    usual.mkdir()
+    usual.chmod(0o777)
+    folder = Path(python(CHOSEN, env=homeless)[0]).parent
+    assert folder != usual
+    assert not folder.exists()
+
+
+def test_a_writable_home_and_the_users_own_settings_are_left_alone(homeless, tmp_path):
+    assert python(CHOSEN, env=homeless | {"HOME": str(tmp_path)}) == ["None", "None"]
+    own = {"NUMBA_CACHE_DIR": "mine", "PYTENSOR_FLAGS": "base_compiledir=mine"}
+    assert python(CHOSEN, env=homeless | own) == list(own.values())
