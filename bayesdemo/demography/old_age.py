@@ -1,5 +1,7 @@
 """Mortality beyond the last age observed, by Kannisto's law: the logit of the death rate is a straight line in age."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -22,6 +24,8 @@ ASSUMED_DEATHS = 10_000
 # method. A line fitted to younger ages is turned most of the way toward that point; one that reaches 95 is left alone.
 MEETING_AGE, MEETING_RATE = 105, 0.6
 TURN_BY_LAST_AGE = ((85, 95), (0.8, 0.0))
+# The law never reaches a rate of 1, so a higher one than this is fitted as this.
+HIGHEST_RATE = 0.95
 MOST_ROUNDS, TOLERANCE = 50, 1e-6
 
 
@@ -37,47 +41,69 @@ def extend(
     if not bounds[-1] <= to <= HIGHEST_AGE or to % 1:
         raise InputError(f"The table can be extended to a whole age from {bounds[-1]} to {HIGHEST_AGE}, not {to}.")
     known = rates[..., : len(bounds) - 1]
-    level, slope = _turned(*_fit(known, bounds, exposure), bounds[-1])
+    level, slope = _turned(np, *_fit(known, bounds, exposure), bounds[-1])
     added = np.append(np.arange(bounds[-1], to, bounds[-1] - bounds[-2]), to).astype(int)
     closed = _logistic(level + slope * (added[:-1] + added[1:]) / 2)
-    open_rate = 1 / _expectancy(level, slope, to)
+    open_rate = 1 / _expectancy(np, level, slope, to)
     return np.concatenate([known, closed, open_rate], axis=-1), np.concatenate([bounds[:-1], added])
+
+
+def with_open_group(xp: Any, rates: Any, ages: np.ndarray, last_width: float) -> tuple[Any, np.ndarray]:
+    """Rates and ages that end in an open group, for a process: `xp` is `numpy` or `pytensor.tensor`.
+
+    The rates must be underlying ones, with no zeros, so that least squares on their logits fits the line in one go.
+    """
+    if np.isinf(last_width):
+        return rates, ages
+    bounds = np.append(ages, ages[-1] + int(last_width))
+    first = _first_fitted(bounds)
+    old, middles = xp.minimum(rates[..., first:], HIGHEST_RATE), (bounds[first:-1] + bounds[first + 1 :]) / 2
+    weights, logits = old * (1 - old) ** 2 * _usual_exposure(old, np.diff(bounds)[first:], xp), xp.log(old / (1 - old))
+    centre, level = (_total(weights * part) / _total(weights) for part in (middles, logits))
+    slope = xp.clip(
+        _total(weights * (middles - centre) * logits) / _total(weights * (middles - centre) ** 2), *SLOPE_LIMITS
+    )
+    left = _expectancy(xp, *_turned(xp, level - slope * centre, slope, bounds[-1]), bounds[-1])
+    return xp.concatenate([rates, 1 / left], axis=-1), bounds
 
 
 def _logistic(logit: np.ndarray) -> np.ndarray:
     return 1 / (1 + np.exp(-logit))
 
 
-def _turned(level: np.ndarray, slope: np.ndarray, age: int) -> tuple[np.ndarray, np.ndarray]:
+def _turned(xp: Any, level: Any, slope: Any, age: int) -> tuple[Any, Any]:
     """The line turned about its value at `age`, because mortality rises faster after 70 than before."""
     turn = np.interp(age, *TURN_BY_LAST_AGE)
     if not turn:
         return level, slope
     pivot = level + slope * age
     to_meeting = (np.log(MEETING_RATE / (1 - MEETING_RATE)) - pivot) / (MEETING_AGE - age)
-    slope = np.clip(slope + turn * (to_meeting - slope), *SLOPE_LIMITS)
+    slope = xp.clip(slope + turn * (to_meeting - slope), *SLOPE_LIMITS)
     return pivot - slope * age, slope
 
 
-def _expectancy(level: np.ndarray, slope: np.ndarray, age: int) -> np.ndarray:
+def _expectancy(xp: Any, level: Any, slope: Any, age: int) -> Any:
     """Life expectancy under the law: the mean over survival levels of the time taken to fall to each."""
     hazards, weights = np.polynomial.laguerre.laggauss(32)
     logit = level + slope * age
-    at_start = np.logaddexp(0, logit)
-    total = np.zeros_like(logit)
-    for hazard, weight in zip(hazards, weights, strict=True):
-        total += weight * (np.log(np.expm1(at_start + slope * hazard)) - logit) / slope
-    return total
+    reached = xp.log(xp.expm1(xp.log1p(xp.exp(logit)) + slope * hazards))
+    return _total(weights * (reached - logit)) / slope
+
+
+def _first_fitted(bounds: np.ndarray) -> int:
+    """The youngest of the closed groups to which the line is fitted."""
+    old = bounds[:-1] >= max(min(bounds[-1] - FITTED_SPAN, LATEST_FIRST_AGE), AGEING_STARTS)
+    if old.sum() < 2:
+        raise InputError(
+            f"Old-age mortality is extrapolated from at least two closed age groups above {AGEING_STARTS}, "
+            f"but the table has {old.sum()}. Add older ages, or one open group for all of them."
+        )
+    return int(old.argmax())
 
 
 def _fit(rates: np.ndarray, bounds: np.ndarray, exposure: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
     """The line's value at age 0 and its slope, by Fisher scoring on the Poisson likelihood, which accepts zeros."""
-    used = np.flatnonzero(bounds[:-1] >= max(min(bounds[-1] - FITTED_SPAN, LATEST_FIRST_AGE), AGEING_STARTS))
-    if len(used) < 2:
-        raise InputError(
-            f"Old-age mortality is extrapolated from at least two closed age groups above {AGEING_STARTS}, "
-            f"but the table has {len(used)}. Add older ages, or one open group for all of them."
-        )
+    used = np.arange(_first_fitted(bounds), len(bounds) - 1)
     rates = rates[..., used]
     if (rates.sum(axis=-1) == 0).any():
         raise InputError(f"There are no deaths above age {bounds[used[0]]} to extrapolate from. Pool several years.")
@@ -102,12 +128,12 @@ def _fit(rates: np.ndarray, bounds: np.ndarray, exposure: ArrayLike | None) -> t
     return level - slope * centre, slope
 
 
-def _usual_exposure(rates: np.ndarray, widths: np.ndarray) -> np.ndarray:
+def _usual_exposure(rates: Any, widths: np.ndarray, xp: Any = np) -> Any:
     """Person-years in proportion to the survivors, so that the erratic oldest ages count for little."""
     hazard = rates * widths
-    years = widths * np.exp(hazard / 2 - np.cumsum(hazard, axis=-1))
+    years = widths * xp.exp(hazard / 2 - xp.cumsum(hazard, axis=-1))
     return years * ASSUMED_DEATHS / _total(years * rates)
 
 
-def _total(values: np.ndarray) -> np.ndarray:
+def _total(values: Any) -> Any:
     return values.sum(axis=-1, keepdims=True)
