@@ -4,5 +4,16 @@ from bayesdemo.io.checks import refuse_rows, require, value_columns
 from bayesdemo.io.grid import to_grid
 from bayesdemo.io.marks import marked, suppression_limit
 from bayesdemo.io.reading import read, tidy
+from bayesdemo.io.vocabulary import UNIT_SIZES
 
-__all__ = ["marked", "read", "refuse_rows", "require", "suppression_limit", "tidy", "to_grid", "value_columns"]
+__all__ = [
+    "UNIT_SIZES",
+    "marked",
+    "read",
+    "refuse_rows",
+    "require",
+    "suppression_limit",
+    "tidy",
+    "to_grid",
+    "value_columns",
+]
