@@ -7,22 +7,29 @@ tables do not wait for PyMC.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bayesdemo.core.caches import choose_folders
+
 if TYPE_CHECKING:
     from bayesdemo.balance.model import Balance
     from bayesdemo.cohort.model import Cohort
     from bayesdemo.core import priors
     from bayesdemo.core.fit import Fit, load
     from bayesdemo.core.forecast import Forecast
-    from bayesdemo.core.model import Model, Replication
+    from bayesdemo.core.model import Model
+    from bayesdemo.core.points import Replication
+    from bayesdemo.core.process import Process, Variable
+    from bayesdemo.core.process_model import ProcessModel
     from bayesdemo.core.reference import Reference
     from bayesdemo.decomposition.model import Decomposition
     from bayesdemo.demography.life_table import LifeTable
     from bayesdemo.errors import ForecastWarning, InputError
     from bayesdemo.evaluation.backtesting import backtest
     from bayesdemo.evaluation.results import Backtest
+    from bayesdemo.fertility.model import Fertility
     from bayesdemo.io import read
     from bayesdemo.io.examples import example
     from bayesdemo.labour.model import Labour
+    from bayesdemo.migration.model import Migration
     from bayesdemo.mortality.curves.model import MortalityCurve
     from bayesdemo.mortality.model import Mortality
     from bayesdemo.mortality.tables import decrement_table, life_table
@@ -33,17 +40,22 @@ __all__ = [
     "Balance",
     "Cohort",
     "Decomposition",
+    "Fertility",
     "Fit",
     "Forecast",
     "ForecastWarning",
     "InputError",
     "Labour",
     "LifeTable",
+    "Migration",
     "Model",
     "Mortality",
     "MortalityCurve",
+    "Process",
+    "ProcessModel",
     "Reference",
     "Replication",
+    "Variable",
     "backtest",
     "decrement_table",
     "example",
@@ -60,17 +72,22 @@ _HOMES = {
     "Balance": "balance.model",
     "Cohort": "cohort.model",
     "Decomposition": "decomposition.model",
+    "Fertility": "fertility.model",
     "Fit": "core.fit",
     "Forecast": "core.forecast",
     "ForecastWarning": "errors",
     "InputError": "errors",
     "Labour": "labour.model",
     "LifeTable": "demography.life_table",
+    "Migration": "migration.model",
     "Model": "core.model",
     "Mortality": "mortality.model",
     "MortalityCurve": "mortality.curves.model",
+    "Process": "core.process",
+    "ProcessModel": "core.process_model",
     "Reference": "core.reference",
-    "Replication": "core.model",
+    "Replication": "core.points",
+    "Variable": "core.process",
     "backtest": "evaluation.backtesting",
     "decrement_table": "mortality.tables",
     "example": "io.examples",
@@ -80,6 +97,8 @@ _HOMES = {
     "report_figures": "report.pages",
     "write_report": "report.pages",
 }
+
+choose_folders()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""The smallest whole model, for testing what stands on Model. docs/architecture.md walks through the same steps."""
+"""The smallest whole model, for testing what stands on Model: with its own `simulate`, and as a process."""
 
 from dataclasses import dataclass
 
@@ -10,6 +10,8 @@ from scipy import stats
 from bayesdemo import io
 from bayesdemo.core.model import Model, Replication
 from bayesdemo.core.priors import LogNormal, Normal
+from bayesdemo.core.process import Process, Variable
+from bayesdemo.core.process_model import ProcessModel
 from bayesdemo.core.reference import Reference
 
 
@@ -67,6 +69,33 @@ class RandomWalk(Model):
     def project_reference(self, observed, future, notes):
         line = observed["population"].values[-1] + float(self._changes(observed).mean()) * np.arange(1, len(future) + 1)
         return Reference("A straight line", xr.Dataset({"population": ("time", line)}, {"time": future}))
+
+
+def step(xp, state, parameters, shocks):
+    return {"population": state["population"] + parameters["drift"] + parameters["noise"] * shocks["change"]}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SteppingWalk(ProcessModel, RandomWalk):
+    """The same, from a last count that was made with an error."""
+
+    name = "stepping-walk"
+    scenarios = ("arrivals",)
+
+    def jump_off(self, observed, posterior, rng):
+        return xr.Dataset({"last": ("draw", rng.normal(observed["population"][-1], 0.1, posterior.sizes["draw"]))})
+
+    def tested_years(self, observed):
+        return 10
+
+    def process(self, observed, periods, scenario, notes):
+        def unfold(future):
+            drift = future.posterior["drift"] * float(self.drifting) + scenario.get("arrivals", 0)
+            start, shocks = {"population": future.posterior["last"]}, {"change": future.normal("change", "time")}
+            parameters = {"drift": drift, "noise": future.posterior["noise"]}
+            return future.scan(step, start, parameters, shocks, keep=["population"])
+
+        return Process(unfold, {"population": Variable()}, {"time": periods})
 
 
 def walk(years=40, drift=5.0, noise=2.0, seed=0):

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from bayesdemo.cli import flags, terminal
-from bayesdemo.errors import InputError
+from bayesdemo.errors import InputError, Notes
 
 
 @terminal.reporting_errors()
@@ -15,10 +15,31 @@ def learn(
     model: flags.ModelName,
     files: flags.Files,
     out: Annotated[Path, Option("--out", metavar="FILE", help="Where to write the learned values.")],
-    until: flags.Until = None,
+    until: Annotated[
+        int | None, Option("--until", metavar="YEAR", help="Learn nothing after this year. Default: the data's last.")
+    ] = None,
     *,
     selection: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
     """Learn a model's pooled values from a panel of populations, for use with --learned."""
-    raise InputError(f"The {model} model has no values to learn.")
+    from bayesdemo.analysis.sources import read_files
+    from bayesdemo.core import learned
+    from bayesdemo.core.learning_model import lessons_from
+    from bayesdemo.files import check_writable, expanded, write_file
+
+    out = expanded(out)
+    if not selection.get("by"):
+        raise InputError("Learning takes a panel of populations. Name the column that tells them apart with --by.")
+    if out.is_dir():
+        raise InputError(f"--out {out} is a folder. Name a file, such as {out / f'{model}.json'}.")
+    if out.exists() and any(expanded(file).exists() and out.samefile(expanded(file)) for file in files):
+        raise InputError(f"--out {out} is one of the input files. Choose another name.")
+    check_writable(out.parent)
+    table = read_files(files, **selection, **reading)
+    notes = Notes(list(table.attrs.get("notes", [])))
+    with terminal.showing_progress():
+        lessons = lessons_from(model, table, table.attrs["by"], until, notes)
+    write_file(out, learned.to_text(lessons))
+    terminal.tell(notes.remarks, notes.warnings)
+    print(f"Learned {learned.Vintage(lessons)}. Use it with --learned {out}")

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesdemo.core.posterior import parameters_of
+
 CHAINS = 4
 # The thresholds of Vehtari et al. (2021) for four chains, and Betancourt's (2016) for energy.
 MAX_RHAT = 1.01
@@ -100,7 +102,7 @@ def _rhat_and_ess(draws: bytes, shape: tuple[int, ...]) -> tuple[np.ndarray, np.
 def scalar_draws(posterior: xr.Dataset) -> tuple[list[str], np.ndarray]:
     """Every scalar that varies, named, as an array of (scalar, chain, draw)."""
     names, values = [], []
-    for name, variable in posterior.data_vars.items():
+    for name, variable in parameters_of(posterior).data_vars.items():
         dims = [dim for dim in variable.dims if dim not in ("chain", "draw")]
         draws = variable.transpose(*dims, "chain", "draw").values
         labels = [variable[dim].values for dim in dims]

@@ -1,9 +1,8 @@
 """A model fitted to data."""
 
 import warnings
-import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -15,7 +14,9 @@ import xarray as xr
 from bayesdemo.core import storage
 from bayesdemo.core.diagnostics import Diagnosis, diagnose
 from bayesdemo.core.forecast import Forecast
+from bayesdemo.core.posterior import pooled
 from bayesdemo.core.progress import announce
+from bayesdemo.core.streams import random_stream
 from bayesdemo.core.threads import one_thread
 from bayesdemo.demography.periods import Period
 from bayesdemo.errors import ForecastWarning, InputError, Notes
@@ -29,11 +30,6 @@ if TYPE_CHECKING:
 MAX_FORECAST_VALUES = 200_000_000
 
 
-def random_stream(seed: int, model: str, purpose: str) -> np.random.Generator:
-    """Independent streams from one seed, so that a loaded fit forecasts as the original did."""
-    return np.random.default_rng([seed, zlib.crc32(f"{model} {purpose}".encode())])
-
-
 def check_forecast_size(observed: xr.Dataset, steps: int, draws: int) -> None:
     values = steps * draws * observed.sizes.get("sex", 1) * observed.sizes.get("age", 1)
     if values > MAX_FORECAST_VALUES:
@@ -41,15 +37,6 @@ def check_forecast_size(observed: xr.Dataset, steps: int, draws: int) -> None:
             f"{steps:,} steps of {draws:,} draws make {values:,} values for each variable, past the limit of "
             f"{MAX_FORECAST_VALUES:,}. Shorten the horizon, or ask for fewer draws (--draws)."
         )
-
-
-def pooled(posterior: xr.Dataset) -> xr.Dataset:
-    """The chains end to end, along one `draw` dimension."""
-    variables = {
-        name: (("draw", *variable.dims[2:]), variable.values.reshape(-1, *variable.shape[2:]))
-        for name, variable in posterior.data_vars.items()
-    }
-    return xr.Dataset(variables, posterior.drop_dims(["chain", "draw"]).coords)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,10 +51,12 @@ class Fit:
     notes: Notes
     settings: Mapping[str, Any]
     versions: Mapping[str, str] = field(default_factory=storage.installed_versions)
+    #: The format of saved fits at the time of fitting.
+    format_version: int = storage.FORMAT_VERSION
 
     @cached_property
     def pymc_model(self) -> "pm.Model":
-        return self.model.build(self.observed)
+        return self._current.model.build(self._current.observed)
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:
@@ -82,21 +71,72 @@ class Fit:
         self, horizon: int | None = None, *, to: Period | None = None, scenario: Mapping[str, Any] | None = None
     ) -> Forecast:
         """Posterior predictive draws for `horizon` of the data's own steps, or up to the period `to`."""
-        future = self.model.future(self.observed, horizon, to)
-        scenario = dict(scenario or {})
-        self.model.check_scenario(scenario)
-        posterior = pooled(self.idata["posterior"].to_dataset())
-        if self.model.forecast_draws:
-            # Evenly through the chains; a longer run then costs no more to forecast from.
-            kept = min(self.model.forecast_draws, posterior.sizes["draw"])
-            posterior = posterior.isel(draw=np.arange(kept) * posterior.sizes["draw"] // kept)
-        check_forecast_size(self.observed, len(future), posterior.sizes["draw"])
+        fit, scenario = self._current, dict(scenario or {})
+        future, posterior = fit.model.future(fit.observed, horizon, to), fit._forecast_posterior()
+        fit.model.check_scenario(scenario)
+        check_forecast_size(fit.observed, len(future), posterior.sizes["draw"])
         announce("Forecasting")
-        notes, rng = self.notes.copy(), random_stream(self.seed, self.model.name, "forecast")
-        draws = self.model.simulate(self.observed, posterior, future, scenario, rng, notes)
-        for text in notes.warnings[len(self.notes.warnings) :]:
-            warnings.warn(text, ForecastWarning, stacklevel=3)
-        return self.model.forecast_type(self, draws, notes, scenario)
+        notes = fit.notes.copy()
+        draws = fit.model.simulate(fit.observed, posterior, future, scenario, fit._stream("forecast"), notes)
+        self._warn_of_new(notes)
+        return fit.model.forecast_type(fit, draws, notes, scenario)
+
+    def predictive_model(
+        self, horizon: int | None = None, *, to: Period | None = None, scenario: Mapping[str, Any] | None = None
+    ) -> "pm.Model":
+        """The forecast as a PyMC model, for `pm.sample_posterior_predictive(fit.idata, model=..., predictions=True)`.
+
+        The future's shocks are its random variables, and the forecast's variables follow from them and the posterior.
+        """
+        if self._is_outdated:
+            raise InputError(
+                f"This fit's posterior is of an earlier {self.model.name} model, which PyMC cannot carry forward. "
+                "Use the fit that its forecast makes anew: `fit = fit.forecast(1).fit`."
+            )
+        future, scenario, notes = self.model.future(self.observed, horizon, to), dict(scenario or {}), self.notes.copy()
+        self.model.check_scenario(scenario)
+        model = self.model._predictive_model(self.observed, self._forecast_posterior(), future, scenario, notes)
+        self._warn_of_new(notes)
+        return model
+
+    def _forecast_posterior(self) -> xr.Dataset:
+        posterior = pooled(self.idata["posterior"].to_dataset())
+        if not self.model.forecast_draws:
+            return posterior
+        # Evenly through the chains; a longer run then costs no more to forecast from.
+        kept = min(self.model.forecast_draws, posterior.sizes["draw"])
+        return posterior.isel(draw=np.arange(kept) * posterior.sizes["draw"] // kept)
+
+    def _stream(self, purpose: str) -> np.random.Generator:
+        # A fit in format 1 keeps the numbers that it always drew.
+        return random_stream(self.seed, self.model.name, purpose, self.observed if self.format_version > 1 else None)
+
+    def _warn_of_new(self, notes: Notes) -> None:
+        for text in notes.warnings:
+            if text not in self.notes.warnings:
+                warnings.warn(text, ForecastWarning, stacklevel=4)
+
+    @property
+    def _is_outdated(self) -> bool:
+        """Every model with learned values has replaced its process since format 1."""
+        return self.format_version == 1 and self.model._learns_values
+
+    @cached_property
+    def _refitted(self) -> "Fit":
+        with warnings.catch_warnings(action="ignore", category=ForecastWarning):
+            asked = {name: self.settings[name] for name in ("exclude", "draws") if name in self.settings}
+            fit = self.model.fit(self.data, seed=self.seed, **asked)
+        fit.notes.warn(
+            f"This fit was saved with an earlier {self.model.name} model, so the forecast comes from a refit of its "
+            "saved table, with the same settings, and may differ from the one first made. "
+            "Save the forecast's own fit to spare the wait next time."
+        )
+        return replace(fit, settings=self.settings)
+
+    @property
+    def _current(self) -> "Fit":
+        """This fit or, if its process has since been replaced, a new one to the same data."""
+        return self._refitted if self._is_outdated else self
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one netCDF file, which `bayesdemo.load` and ArviZ both open."""

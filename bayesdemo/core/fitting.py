@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemo.core.fit import Fit, pooled, random_stream
+from bayesdemo.core.fit import Fit
 from bayesdemo.core.progress import announce
+from bayesdemo.core.streams import random_stream
 from bayesdemo.core.threads import one_thread
 from bayesdemo.errors import InputError, Notes
 
@@ -35,7 +36,8 @@ def fit_observed(
     announce("Loading PyMC")
     from bayesdemo.core import compiling, sampling
 
-    rng, draws = random_stream(seed, model.name, "fit"), settings["draws"]
+    model = model._dated(table)
+    rng, draws = random_stream(seed, model.name, "fit", observed), settings["draws"]
     sampler = sampling.Sampler(
         int(draws or model.draws),
         model.tune,
@@ -49,29 +51,5 @@ def fit_observed(
         groups = sampling.sample_posterior(pymc_model, sampler, rng)
         announce("Checking the fit")
         groups["prior"] = sampling.sample_prior(pymc_model, [*pymc_model.free_RVs, *pymc_model.deterministics], rng)
-    groups |= _predictive_groups(model, observed, groups["posterior"], rng)
+    groups |= model._groups(observed, groups["posterior"], rng)
     return Fit(model, table, observed, xr.DataTree.from_dict(groups), int(seed), notes, settings)
-
-
-def _predictive_groups(
-    model: "Model", observed: xr.Dataset, posterior: xr.Dataset, rng: np.random.Generator
-) -> dict[str, xr.Dataset]:
-    thinned = posterior.isel(draw=slice(None, None, max(1, posterior.sizes["draw"] // model.replicates)))
-    replication = model.replicate(observed, pooled(thinned), rng)
-
-    def by_chain(flat: xr.Dataset) -> xr.Dataset:
-        flat = flat.transpose("draw", ...).drop_vars(["draw", "excluded"], errors="ignore")
-        shape = (thinned.sizes["chain"], thinned.sizes["draw"])
-        variables = {
-            name: (("chain", *array.dims), array.values.reshape(*shape, *array.shape[1:]))
-            for name, array in flat.data_vars.items()
-        }
-        return xr.Dataset(variables, {**flat.coords, "chain": thinned["chain"], "draw": thinned["draw"]}).drop_attrs()
-
-    groups = {
-        "observed_data": replication.observed.drop_vars("excluded", errors="ignore").drop_attrs(deep=False),
-        "posterior_predictive": by_chain(replication.replicated),
-    }
-    if replication.log_likelihood is not None:
-        groups["log_likelihood"] = by_chain(replication.log_likelihood)
-    return groups

@@ -4,7 +4,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, get_type_hints
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, cast, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,17 @@ import xarray as xr
 
 from bayesdemo import io
 from bayesdemo.core import timeline
-from bayesdemo.core.fit import Fit, random_stream
+from bayesdemo.core.chosen_priors import ChosenPriors, Former
+from bayesdemo.core.fit import Fit
 from bayesdemo.core.fitting import DEFAULT_SEED, check_sampling, fit_observed
 from bayesdemo.core.forecast import Forecast
-from bayesdemo.core.options import FrozenMapping, checked_option
-from bayesdemo.core.priors import Prior, override
+from bayesdemo.core.options import checked_option
+from bayesdemo.core.points import Replication
+from bayesdemo.core.posterior import by_chain, pooled
+from bayesdemo.core.priors import Prior
 from bayesdemo.core.reference import Reference
 from bayesdemo.core.registry import register
+from bayesdemo.core.streams import random_stream
 from bayesdemo.core.threads import one_thread
 from bayesdemo.demography.periods import Period
 from bayesdemo.errors import ForecastWarning, InputError, Notes, check_choice
@@ -28,18 +32,6 @@ if TYPE_CHECKING:
 
 type Data = pd.DataFrame | pd.Series
 type Periods = Period | Iterable[Period]
-
-
-@dataclass(frozen=True, eq=False)
-class Replication:
-    """The data as the likelihood sees them, and for each posterior draw a replicate and the pointwise log-likelihood.
-
-    The three share their variable names and dimensions; the last two have `draw` first. Unused cells are NaN.
-    """
-
-    observed: xr.Dataset
-    replicated: xr.Dataset
-    log_likelihood: xr.Dataset | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -66,6 +58,8 @@ class Model(ABC):
     #: The most posterior draws that `simulate` is given, where a forecast would otherwise be too large.
     forecast_draws: ClassVar[int | None] = None
 
+    _learns_values: ClassVar[bool] = False
+
     def __init_subclass__(cls) -> None:
         register(cls)
 
@@ -78,11 +72,7 @@ class Model(ABC):
         annotations = get_type_hints(type(self))
         for name, value in self.options.items():
             object.__setattr__(self, name, checked_option(name, value, annotations[name]))
-        defaults = self.default_priors()
-        for name in self.priors:
-            check_choice("prior", name, defaults)
-        chosen = {name: override(name, defaults[name], prior) for name, prior in self.priors.items()}
-        object.__setattr__(self, "priors", FrozenMapping(defaults | chosen))
+        object.__setattr__(self, "priors", ChosenPriors.of(self.default_priors(), self.former_priors(), self.priors))
 
     def __repr__(self) -> str:
         options = ", ".join(f"{name}={value!r}" for name, value in self.options.items())
@@ -98,14 +88,13 @@ class Model(ABC):
 
     @property
     def changed_priors(self) -> dict[str, Prior]:
-        defaults = self.default_priors()
-        return {name: prior for name, prior in self.priors.items() if prior != defaults[name]}
+        return dict(cast(ChosenPriors, self.priors).changed)
 
     def with_options(self, **options: Any) -> Self:
         """A copy with other options, keeping those of the user's priors that still apply."""
         plain = type(self)(**self.options | options)
-        kept = {name: prior for name, prior in self.changed_priors.items() if name in plain.priors}
-        return type(self)(priors=kept, **plain.options)
+        kept = {name: prior for name, prior in cast(ChosenPriors, self.priors).given.items() if name in plain.priors}
+        return type(self)(priors=kept, **self.options | options) if kept else plain
 
     @one_thread()
     def observe(
@@ -116,8 +105,7 @@ class Model(ABC):
         notes = Notes(list(table.attrs.get("notes", [])))
         if until is not None:
             table = timeline.rows_until(table, until, notes)
-        observed = timeline.mark_excluded(self.prepare(table, notes), timeline.listed(exclude), notes)
-        return table, self.refine(observed, notes), notes
+        return table, self._dated(table)._observed(table, timeline.listed(exclude), notes), notes
 
     def fit(
         self,
@@ -144,11 +132,12 @@ class Model(ABC):
     def prior_predictive(self, data: Data, *, draws: int = 500, seed: int = DEFAULT_SEED) -> xr.DataTree:
         """Parameters drawn from the priors and the data that they imply, beside the real data, for ArviZ."""
         check_sampling(seed, draws)
-        observed = self.observe(data)[1]
+        table, observed, _ = self.observe(data)
 
         from bayesdemo.core import sampling
 
-        return sampling.sample_prior_predictive(self.build(observed), random_stream(seed, self.name, "prior"), draws)
+        rng = random_stream(seed, self.name, "prior", observed)
+        return sampling.sample_prior_predictive(self._dated(table).build(observed), rng, draws)
 
     def reference(
         self,
@@ -181,6 +170,33 @@ class Model(ABC):
             raise InputError(f"The {self.name} model describes one period and takes no horizon. Leave it out.")
         return observed["time"].values
 
+    def _dated(self, table: pd.DataFrame) -> Self:
+        """The model as it could have stood when the data ended."""
+        return self
+
+    def _observed(self, table: pd.DataFrame, exclude: list[str], notes: Notes) -> xr.Dataset:
+        return self.refine(timeline.mark_excluded(self.prepare(table, notes), exclude, notes), notes)
+
+    def _groups(self, observed: xr.Dataset, posterior: xr.Dataset, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+        """ArviZ's groups that follow from the posterior."""
+        thinned = posterior.isel(draw=slice(None, None, max(1, posterior.sizes["draw"] // self.replicates)))
+        replication = self.replicate(observed, pooled(thinned), rng)
+        groups = {
+            "observed_data": replication.observed.drop_vars("excluded", errors="ignore").drop_attrs(deep=False),
+            "posterior_predictive": by_chain(replication.replicated, thinned),
+        }
+        if replication.log_likelihood is not None:
+            groups["log_likelihood"] = by_chain(replication.log_likelihood, thinned)
+        return groups
+
+    def _predictive_model(
+        self, observed: xr.Dataset, posterior: xr.Dataset, future: np.ndarray, scenario: Mapping[str, Any], notes: Notes
+    ) -> "pm.Model":
+        raise InputError(
+            f"The {self.name} model forecasts by a `simulate` of its own, which PyMC cannot run. "
+            "Use `forecast`, or subclass ProcessModel and state the `process` instead."
+        )
+
     # A subclass may change these.
 
     @property
@@ -197,6 +213,10 @@ class Model(ABC):
     def tune(self) -> int:
         """The steps that tune the sampler, before a chain's draws."""
         return 300
+
+    def former_priors(self) -> Mapping[str, Former]:
+        """Released names of priors whose parameters have been replaced."""
+        return {}
 
     def refine(self, observed: xr.Dataset, notes: Notes) -> xr.Dataset:
         """The checks and derived arrays that depend on which periods are excluded."""

@@ -1,6 +1,8 @@
 """Checks a model's options against their annotations, and freezes them."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import is_dataclass
 from numbers import Integral, Real
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeAliasType, Union, get_args, get_origin
@@ -31,6 +33,13 @@ class FrozenMapping[K, V](Mapping[K, V]):
 
     def __repr__(self) -> str:
         return repr(self._items)
+
+
+def to_json(value: Any) -> str:
+    def plain(item: Any) -> Any:
+        return dict(item) if isinstance(item, Mapping) else vars(item) if is_dataclass(item) else item.tolist()
+
+    return json.dumps(value, default=plain)
 
 
 def frozen(value: Any) -> Any:

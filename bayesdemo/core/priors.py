@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, fields, replace
 from statistics import NormalDist
 from typing import Any, ClassVar
 
+import numpy as np
+
 from bayesdemo.errors import InputError, check_choice
 
 __all__ = ["Beta", "HalfNormal", "LogNormal", "Normal", "Prior"]
@@ -146,3 +148,33 @@ def override(name: str, default: Prior, given: Prior | str) -> Prior:
             f"Use one like the default, {default}."
         )
     return replace(prior, about=default.about)
+
+
+def unbounded(prior: Prior, value: Any) -> Any:
+    """A value of the prior's parameter on the scale where it has no bounds: itself, its log or its logit."""
+    return value if isinstance(prior, Normal) else np.log(value / (1 - value) if isinstance(prior, Beta) else value)
+
+
+def bounded(prior: Prior, value: Any) -> Any:
+    """The inverse of `unbounded`."""
+    return (
+        value if isinstance(prior, Normal) else 1 / (1 + np.exp(-value)) if isinstance(prior, Beta) else np.exp(value)
+    )
+
+
+def centre_and_spread(prior: Prior, on_scale_of: Prior | None = None) -> tuple[float, float]:
+    """The normal distribution, on the unbounded scale, that has the prior's 95% interval."""
+    interval = np.array(prior.interval())
+    low, high = unbounded(
+        on_scale_of or prior, interval.clip(1e-12, 1 - 1e-12) if isinstance(prior, Beta) else interval
+    )
+    return float(low + high) / 2, float(high - low) / (2 * _Z_95)
+
+
+def like(prior: Prior, centre: float, spread: float) -> Prior:
+    """A prior for the same parameter with about this `centre_and_spread`, to four figures."""
+    kind: Any = Normal if isinstance(prior, Normal) else LogNormal
+    arguments = [bounded(prior, centre), spread]
+    if isinstance(prior, Beta):
+        kind, arguments = Beta, [0.5 + (1 + math.exp(sign * centre)) / spread**2 for sign in (1, -1)]
+    return kind(*(float(f"{value:.4g}") for value in arguments), about=prior.about)

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from bayesdemo.errors import check_choice
+from bayesdemo.errors import InputError, check_choice
 
 if TYPE_CHECKING:
     from bayesdemo.core.model import Model
@@ -11,10 +11,18 @@ if TYPE_CHECKING:
 MODELS = {
     "mortality": "bayesdemo.mortality.model:Mortality",
     "mortality-curve": "bayesdemo.mortality.curves.model:MortalityCurve",
+    "fertility": "bayesdemo.fertility.model:Fertility",
+    "migration": "bayesdemo.migration.model:Migration",
     "decomposition": "bayesdemo.decomposition.model:Decomposition",
     "balance": "bayesdemo.balance.model:Balance",
     "cohort": "bayesdemo.cohort.model:Cohort",
     "labour": "bayesdemo.labour.model:Labour",
+}
+
+REGIONAL_MODELS = {
+    "mortality": "bayesdemo.regions.mortality:RegionalMortality",
+    "fertility": "bayesdemo.regions.fertility:RegionalFertility",
+    "cohort": "bayesdemo.regions.cohort:RegionalCohort",
 }
 
 _users_models: dict[str, type["Model"]] = {}
@@ -28,7 +36,18 @@ def register(model: type["Model"]) -> None:
 
 def model_named(name: str) -> type["Model"]:
     check_choice("model", name, [*MODELS, *_users_models])
-    if name in _users_models:
-        return _users_models[name]
-    module, _, attribute = MODELS[name].partition(":")
+    return _users_models[name] if name in _users_models else _imported(MODELS[name])
+
+
+def regional_model_named(name: str) -> type["Model"]:
+    if name not in REGIONAL_MODELS:
+        raise InputError(
+            f"The {name} model does not fit regions together; these do: {', '.join(REGIONAL_MODELS)}. "
+            "To fit each region alone, use --by in place of --regions."
+        )
+    return _imported(REGIONAL_MODELS[name])
+
+
+def _imported(address: str) -> type["Model"]:
+    module, _, attribute = address.partition(":")
     return getattr(import_module(module), attribute)

@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from os import PathLike
@@ -16,19 +17,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemo.core.registry import model_named
+from bayesdemo.core.learned import Vintage
+from bayesdemo.core.options import to_json
+from bayesdemo.core.priors import parse_prior
+from bayesdemo.core.registry import model_named, regional_model_named
 from bayesdemo.errors import InputError, Notes
-from bayesdemo.files import write_file
+from bayesdemo.files import expanded, write_file
 
 if TYPE_CHECKING:
     from bayesdemo.core.fit import Fit
 
 FORMAT = "bayesdemo fit"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _COMPRESSED = {"zlib": True, "complevel": 1, "shuffle": True}
 _WORTH_COMPRESSING = 500_000
-_TABLE_ATTRIBUTES = ("source", "notes", "unit", "reference_date")
+_TABLE_ATTRIBUTES = ("source", "notes", "unit", "reference_date", "marks", "regions")
 _OWN_GROUPS = ("constant_data", "table")
 _REQUIRED_GROUPS = ("posterior", "sample_stats", "prior", "observed_data", "posterior_predictive")
 _LIBRARIES = ("bayesdemo", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas", "xarray")
@@ -39,20 +43,37 @@ def installed_versions() -> Mapping[str, str]:
     return {"python": python_version()} | {name: version(name) for name in _LIBRARIES}
 
 
-def to_json(value: Any) -> str:
-    def plain(item: Any) -> Any:
-        return dict(item) if isinstance(item, Mapping) else item.tolist()
-
-    return json.dumps(value, default=plain, ensure_ascii=False)
-
-
 def specification_of(model: Any) -> dict[str, Any]:
     """All the priors, not only the changed ones, so that a later change of defaults leaves a saved fit as it was."""
-    return {
-        "model": model.name,
-        "options": model.options,
-        "priors": {name: repr(p) for name, p in model.priors.items()},
-    }
+    specification = {"model": model.name, "options": model.options, "priors": _texts(model.priors)}
+    if model._learns_values:
+        specification |= {"given_priors": _texts(model.priors.given), "vintage": model.vintage}
+    return specification | ({"regions": model._regions} if hasattr(model, "_regions") else {})
+
+
+def _texts(priors: Mapping[str, Any]) -> dict[str, str]:
+    return {name: repr(prior) for name, prior in priors.items()}
+
+
+def _model_from(specification: Mapping[str, Any]) -> Any:
+    kind, options, priors = model_named(specification["model"]), specification["options"], specification["priors"]
+    if "regions" in specification:
+        kind, options = regional_model_named(specification["model"]), options | {"regions": specification["regions"]}
+    if not kind._learns_values:
+        return kind(priors=priors, **options)
+    if "vintage" in specification:
+        options = options | {"learned": Vintage.restored(specification["vintage"])}
+    model = kind(priors=specification["given_priors"] if "vintage" in specification else _changed(priors), **options)
+    about = {name: model.priors[name].about if name in model.priors else "" for name in priors}
+    saved = {name: replace(parse_prior(text), about=about[name]) for name, text in priors.items()}
+    object.__setattr__(model, "priors", model.priors.as_saved(saved))
+    return model
+
+
+def _changed(priors: Mapping[str, str]) -> dict[str, str]:
+    """Format 1 does not say which priors the user set: they are those that differ from its defaults."""
+    defaults = Path(__file__).with_name("format_1_priors.txt").read_text(encoding="utf-8").splitlines()
+    return {name: text for name, text in priors.items() if f"{name} ~ {text}" not in defaults}
 
 
 def to_bytes(fit: "Fit") -> bytes:
@@ -60,6 +81,7 @@ def to_bytes(fit: "Fit") -> bytes:
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "specification": to_json(specification_of(fit.model) | {"seed": fit.seed, "settings": fit.settings}),
+        "fitted_in_format": fit.format_version,
         "notes": to_json(vars(fit.notes)),
         "versions": to_json(fit.versions),
     }
@@ -90,10 +112,10 @@ def write(fit: "Fit", path: str | PathLike[str]) -> None:
 
 def read(path: str | PathLike[str]) -> dict[str, Any]:
     """The fields of the `Fit` in a file."""
-    tree = _open(Path(path))
+    tree = _open(expanded(path))
     try:
         specification = json.loads(tree.attrs["specification"])
-        model = model_named(specification["model"])(priors=specification["priors"], **specification["options"])
+        model = _model_from(specification)
         groups = {name: _with_text_labels(node.to_dataset()) for name, node in tree.children.items()}
         if missing := [name for name in _REQUIRED_GROUPS if name not in groups]:
             raise KeyError(missing[0])
@@ -106,6 +128,7 @@ def read(path: str | PathLike[str]) -> dict[str, Any]:
             "notes": Notes(**json.loads(tree.attrs["notes"])),
             "settings": specification["settings"],
             "versions": json.loads(tree.attrs["versions"]),
+            "format_version": int(tree.attrs.get("fitted_in_format", 1)),
         }
     except InputError as error:
         raise InputError(

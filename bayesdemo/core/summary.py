@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesdemo.core.large_arrays import let_go
 from bayesdemo.errors import InputError
 
 KEYS = ["variable", "time", "sex", "age"]
 LEVELS = (80, 95)
 TOTAL = "total"
+REGION = "region"
 # Sorting this many values at a time keeps the working copy small.
 _BLOCK = 2_000_000
+_REGIONS_AT_ONCE = 50
 
 
 def checked_levels(levels: float | Iterable[float]) -> tuple[float, ...]:
@@ -65,15 +68,18 @@ def with_totals(variable: xr.DataArray) -> Iterator[xr.DataArray]:
             yield variable.sum(summed, skipna=False, keep_attrs=True)
 
 
-def _long_table(parts: Iterable[tuple[xr.DataArray, Sequence[np.ndarray]]], columns: Sequence[str]) -> pd.DataFrame:
+def _long_table(
+    parts: Iterable[tuple[xr.DataArray, Sequence[np.ndarray]]], columns: Sequence[str], regional: bool
+) -> pd.DataFrame:
     """One row a cell. Each part is a variable, which supplies the keys, and an array of its shape for each column.
 
     A variable without an age dimension may name its age in `attrs["age"]`.
     """
-    pieces: dict[str, list[np.ndarray]] = {name: [] for name in (*KEYS, *columns)}
+    keys = [REGION, *KEYS] if regional else KEYS
+    pieces: dict[str, list[np.ndarray]] = {name: [] for name in (*keys, *columns)}
     for variable, arrays in parts:
-        fixed = {"variable": variable.name, "time": "", "sex": TOTAL, "age": variable.attrs.get("age", TOTAL)}
-        axes = [variable[key].values.tolist() if key in variable.dims else [fixed[key]] for key in KEYS]
+        fixed = {"variable": variable.name, "time": "", "age": variable.attrs.get("age", TOTAL)}
+        axes = [variable[key].values.tolist() if key in variable.dims else [fixed.get(key, TOTAL)] for key in keys]
         cells = np.meshgrid(*(np.array(axis, dtype=object) for axis in axes), indexing="ij")
         for name, array in zip(pieces, (*cells, *arrays), strict=True):
             pieces[name].append(array.ravel())
@@ -84,22 +90,30 @@ def _long_table(parts: Iterable[tuple[xr.DataArray, Sequence[np.ndarray]]], colu
 
 def _parts(values: xr.Dataset) -> Iterator[xr.DataArray]:
     for variable in values.data_vars.values():
-        yield from with_totals(variable.transpose(..., "time", "sex", "age", missing_dims="ignore"))
+        variable = variable.transpose(..., REGION, "time", "sex", "age", missing_dims="ignore")
+        for first in range(0, variable.sizes.get(REGION, 1), _REGIONS_AT_ONCE):
+            yield from with_totals(
+                variable.isel({REGION: slice(first, first + _REGIONS_AT_ONCE)}, missing_dims="ignore")
+            )
+            let_go(variable.values)
 
 
 def summarise(draws: xr.Dataset, levels: Iterable[float] = LEVELS) -> pd.DataFrame:
     columns = bound_columns(checked_levels(levels))
-    return _long_table(((part, _quantiles(part, list(columns.values()))) for part in _parts(draws)), list(columns))
+    parts = ((part, _quantiles(part, list(columns.values()))) for part in _parts(draws))
+    return _long_table(parts, list(columns), REGION in draws.dims)
 
 
 def tabulate(values: xr.Dataset, column: str) -> pd.DataFrame:
     """Point values, such as a history or a deterministic projection, under the same keys as a summary."""
-    return _long_table(((part, [part.values]) for part in _parts(values)), [column])
+    return _long_table(((part, [part.values]) for part in _parts(values)), [column], REGION in values.dims)
 
 
-def select(variable: xr.DataArray, *, sex: str | None = None, age: int | str | None = None) -> xr.DataArray:
-    """One sex or age of a variable, where "total" sums an additive one; None leaves that dimension alone."""
-    for dim, wanted in (("sex", sex), ("age", age)):
+def select(
+    variable: xr.DataArray, *, sex: str | None = None, age: int | str | None = None, region: str | None = None
+) -> xr.DataArray:
+    """One region, sex or age of a variable, where "total" sums an additive one; None leaves that dimension alone."""
+    for dim, wanted in ((REGION, region), ("sex", sex), ("age", age)):
         if wanted is None or (dim not in variable.dims and wanted in (TOTAL, variable.attrs.get(dim))):
             continue
         present = variable[dim].values.tolist() if dim in variable.dims else []

@@ -25,6 +25,13 @@ def row_ordinals(table: pd.DataFrame) -> tuple[np.ndarray, int]:
     return periods.ordinals(distinct)[codes], periods.periods_per_year(distinct[0])
 
 
+def last_whole_year(table: pd.DataFrame) -> int:
+    ordinals, per_year = row_ordinals(table)
+    figures = table.columns.difference(["year", "time", "sex", "age", "age_width"])
+    filled = table[figures].select_dtypes("number").notna().any(axis=1).to_numpy()
+    return int((ordinals[filled] if filled.any() else ordinals).max() + 1) // per_year - 1
+
+
 def rows_until(table: pd.DataFrame, until: Period, notes: Notes) -> pd.DataFrame:
     ordinals, per_year = row_ordinals(table)
     kept = ordinals < periods.span(until, per_year).stop
