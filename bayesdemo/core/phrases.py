@@ -1,6 +1,7 @@
 """Numbers and names as a person would write them."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
@@ -20,7 +21,7 @@ def number(value: float, digits: int = _DIGITS, *, unit: str = "") -> str:
     value *= UNIT_SIZES.get(unit, 1)
     scale, word = next(((scale, word) for scale, word in _SCALES if abs(value) >= scale), (1.0, ""))
     magnitude = math.floor(math.log10(abs(value) / scale)) if value else digits
-    return f"{value / scale:,.{max(0, digits - 1 - magnitude)}f}{word}"
+    return f"{value / scale:,.{max(0, digits - 1 - magnitude)}f}{word}{'%' if unit == '%' else ''}"
 
 
 def interval(draws: xr.DataArray | np.ndarray, level: float = 95, *, unit: str = "") -> str:
@@ -46,6 +47,25 @@ def title_of(variable: xr.DataArray) -> str:
 
 def unit_of(variable: xr.DataArray) -> str:
     return str(variable.attrs.get("units", ""))
+
+
+def shown(variable: xr.DataArray) -> tuple[float, str]:
+    """What to multiply a variable by for a reader, and the unit that it is then in: a share is shown in per cent."""
+    return (100.0, "%") if variable.attrs.get("share") else (1.0, unit_of(variable))
+
+
+def in_sentence(title: str) -> str:
+    """A title, for the middle of a sentence. An abbreviation keeps its capitals."""
+    return title if title[:2].isupper() else title[:1].lower() + title[1:]
+
+
+def listed(names: Iterable[object]) -> str:
+    *most, last = map(str, names)
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def span_of(times: np.ndarray) -> str:
+    return f"{times[0]} to {times[-1]}" if len(times) > 1 else str(times[0])
 
 
 def with_unit(label: str, variable: xr.DataArray) -> str:
