@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayesdemo.batch.workers import Failure, run_tasks
 from bayesdemo.core import timeline
@@ -16,14 +17,23 @@ from bayesdemo.evaluation import loo
 from bayesdemo.evaluation.baselines import baselines_for
 from bayesdemo.evaluation.cells import scored_cells, shared_cells
 from bayesdemo.evaluation.entrants import Models, named_models, with_variants
-from bayesdemo.evaluation.methods import Attempt, Past, baseline_attempt, bayesian_attempt, reference_attempt
+from bayesdemo.evaluation.methods import (
+    Attempt,
+    Past,
+    baseline_attempt,
+    bayesian_attempt,
+    has_reference,
+    reference_attempt,
+)
 from bayesdemo.evaluation.origins import named_origins, spaced_origins
-from bayesdemo.evaluation.outcomes import Outcomes, read_outcomes, usable_history
+from bayesdemo.evaluation.outcomes import Outcomes, usable_history
 from bayesdemo.evaluation.outside import Forecasts, check_against, read_forecasts
 from bayesdemo.evaluation.results import Backtest, Method
 from bayesdemo.evaluation.targets import Target
 
 type _Attempts = dict[str, dict[Period, Attempt]]
+#: The data at each origin, as the first model reads them.
+type _Seen = dict[Past, xr.Dataset]
 
 
 def backtest(
@@ -50,13 +60,17 @@ def backtest(
     check_sampling(seed, draws)
     given, exclude = named_models(models), timeline.listed(exclude)
     first = next(iter(given.values()))
-    outcomes, notes = read_outcomes(first, data, until, exclude)
+    table, observed, notes = first.observe(data, until=until, exclude=exclude)
+    outcomes = Outcomes.of(first, table, observed)
+    if observed["excluded"].any():
+        notes.add("Excluded periods are neither fitted nor scored.")
     timeline.future_periods(outcomes.observed, horizon, None)  # refuses what is no horizon
     entrants = with_variants(given) if variants else given
     outside = _read_outside(forecasts or {}, entrants, outcomes, notes)
     chosen = _choose_origins(outcomes, horizon, origins, outside, notes)
     pasts = [Past.at(origin, outcomes.table, exclude, outcomes.after(origin, horizon)) for origin in chosen]
-    pasts = _fittable(pasts, given, notes)
+    seen = _fittable(pasts, given, notes)
+    pasts = list(seen)
     truth = outcomes.truth(pasts)
     for name, rows in outside.items():
         check_against(name, rows, truth)
@@ -68,7 +82,8 @@ def backtest(
     }
     results = dict(run_tasks(bayesian_attempt, tasks, jobs=jobs, scheduler=scheduler))
     pasts, fitted = _successes(results, pasts, given, entrants, notes)
-    simple = _reference(first, pasts, outcomes.targets, notes) | _baselines(first, pasts, outcomes)
+    seen = {past: seen[past] for past in pasts}
+    simple = _reference(first, seen, outcomes.targets, notes) | _baselines(first, seen, outcomes)
     _pass_on_notes(fitted | simple, notes)
 
     truth = outcomes.truth(pasts)
@@ -80,7 +95,7 @@ def backtest(
     last = {name: by_origin[pasts[-1].origin].loo for name, by_origin in fitted.items()}
     methods = _described(entrants, fitted, simple, outside)
     return Backtest(
-        cells=shared,
+        cells=shared if "region" in outcomes.history.dims else shared.drop(columns="region"),
         methods={name: method for name, method in methods.items() if (shared["method"] == name).any()},
         targets={target.label: target for target in outcomes.targets if (shared["variable"] == target.label).any()},
         origins=[past.origin for past in pasts],
@@ -127,26 +142,23 @@ def _choose_origins(
             )
         notes.add(f"The origins are those of the forecasts of {', '.join(outside)}.")
         return chosen
-    main = outcomes.history[outcomes.targets[0].name]
-    known = main.notnull().any([dim for dim in main.dims if dim != "time"]).values
-    chosen = spaced_origins(outcomes.times, known, horizon, origins)
+    chosen = spaced_origins(outcomes.times, outcomes.known, horizon, origins)
     if len(chosen) < origins:
         notes.add(f"The data have room for only {len(chosen)} of the {origins} origins asked for.")
     return chosen
 
 
-def _fittable(pasts: Sequence[Past], models: Mapping[str, Model], notes: Notes) -> list[Past]:
+def _fittable(pasts: Sequence[Past], models: Mapping[str, Model], notes: Notes) -> _Seen:
     """The origins whose data every model accepts, found before anything is compiled."""
-    kept, refusal = [], ""
+    kept, refusal = {}, ""
     for past in pasts:
         try:
-            for model in models.values():
-                past.seen_by(model)
+            first, *_ = [past.seen_by(model) for model in models.values()]
         except InputError as error:
             refusal = f"The data up to {past.origin} cannot be fitted. {error}"
             notes.add(f"The origin {past.origin} was left out. {error}")
         else:
-            kept.append(past)
+            kept[past] = first
     if not kept:
         raise InputError(f"{refusal} A shorter horizon leaves more data to fit.")
     return kept
@@ -182,28 +194,28 @@ def _successes(
     return kept, fitted
 
 
-def _reference(model: Model, pasts: Sequence[Past], targets: Sequence[Target], notes: Notes) -> _Attempts:
-    if type(model).project_reference is Model.project_reference:
+def _reference(model: Model, seen: _Seen, targets: Sequence[Target], notes: Notes) -> _Attempts:
+    if not has_reference(model):
         return {}
     attempts = {}
-    for past in pasts:
+    for past, observed in seen.items():
         try:
-            attempts[past.origin] = reference_attempt(model, past, targets)
+            attempts[past.origin] = reference_attempt(model, observed, past, targets)
         except InputError as error:
             notes.add(f"The reference method is left out: it cannot forecast from {past.origin}. {error}")
             return {}
     return {"reference": attempts}
 
 
-def _baselines(model: Model, pasts: Sequence[Past], outcomes: Outcomes) -> _Attempts:
+def _baselines(model: Model, seen: _Seen, outcomes: Outcomes) -> _Attempts:
     per_year, step = periods.periods_per_year(outcomes.times[0]), timeline.step_of(outcomes.observed)
     baselines = baselines_for(per_year // step if per_year % step == 0 else 1)
     attempts: _Attempts = {name: {} for name in baselines}
-    for past in pasts:
+    for past, observed in seen.items():
         # Not a slice of the whole history, which the model may have derived with the help of later data.
         times = outcomes.times[: outcomes.times.tolist().index(past.origin) + 1]
-        history = usable_history(model, past.seen_by(model), times)
-        targets = [target for target in outcomes.targets if target.name in history]
+        history = usable_history(model, observed, times)
+        targets = [target for target in outcomes.targets if target.is_in(history)]
         for name, baseline in baselines.items():
             attempts[name][past.origin] = baseline_attempt(baseline, history, past.future, targets)
     return attempts

@@ -4,18 +4,24 @@ With thousands of values any model is measurably wrong. So a check fails only wh
 judged by the model's own replicates, and large enough to matter to a forecast.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
 from bayesdemo.core.diagnostics import Check
-from bayesdemo.core.fit import Fit, pooled
+from bayesdemo.core.fit import Fit
 from bayesdemo.core.phrases import number
+from bayesdemo.core.points import replication_of
+from bayesdemo.core.posterior import parameters_of, pooled
+from bayesdemo.evaluation.remembering import once_a_fit
 
 # A misfit is beyond chance when fewer than this share of the replicates are as bad.
 _CHANCE = 0.005
+# Enough to tell so small a share.
+_REPLICATES = 400
 # Sizes that matter: three times the misses that a 95% interval allows; half a standard deviation of lean; errors
 # of which the last explains half the variance of the next. Weaker patterns are usual in smoothed estimates.
 _MOST_MISSED = 0.15
@@ -50,6 +56,7 @@ class Replicates:
         """The real data in row 0 and the replicates after, so that one statistic serves both."""
         return np.concatenate([self.observed.values[None], self.drawn.values])
 
+    @cached_property
     def scores(self) -> np.ndarray:
         """`stacked`, in standard deviations from the centre of each cell's replicates, robustly to heavy tails."""
         low, centre, high = np.quantile(self.drawn.values, [0.1, 0.5, 0.9], axis=0)
@@ -60,12 +67,17 @@ class Replicates:
         return (self.stacked() - centre) / np.where(spread > 0, spread, np.inf)
 
 
+@once_a_fit
 def replicates_of(fit: Fit) -> list[Replicates]:
-    drawn = pooled(fit.idata["posterior_predictive"].to_dataset())
-    found = []
-    for name, observed in fit.idata["observed_data"].to_dataset().data_vars.items():
+    replication, found = replication_of(fit), []
+    drawn = replication.replicated.thin(draw=max(1, replication.replicated.sizes.get("draw", 0) // _REPLICATES))
+    for name, observed in replication.observed.data_vars.items():
+        # A variable that shares a grid with others may end before them, or have one age of their many.
+        for dim in observed.dims:
+            seen = np.flatnonzero(observed.notnull().any([other for other in observed.dims if other != dim]))
+            observed = observed.isel({dim: slice(seen[0], seen[-1] + 1)}) if seen.size else observed
         observed = observed.transpose(*(["time"] if "time" in observed.dims else []), ...)
-        again = drawn[name].transpose("draw", *observed.dims)
+        again = drawn[name].reindex_like(observed).transpose("draw", *observed.dims)
         used = np.isfinite(observed) & xr.ufuncs.isfinite(again).all("draw")
         if used.any():
             found.append(Replicates(observed.where(used).astype(float), again.where(used).astype(float)))
@@ -172,9 +184,10 @@ _QUESTIONS: tuple[tuple[str, Callable[..., _Misfit | None], Callable[[_Misfit], 
 )
 
 
+@once_a_fit
 def predictive_checks(fit: Fit) -> list[Check]:
     """Each question that there are data enough to ask, answered for the variable that does worst."""
-    variables = [(replicates, replicates.scores()) for replicates in replicates_of(fit)]
+    variables = [(replicates, replicates.scores) for replicates in replicates_of(fit)]
     checks = []
     for name, measure, describe, advice in _QUESTIONS:
         if misfits := [misfit for variable in variables if (misfit := measure(*variable))]:
@@ -184,10 +197,12 @@ def predictive_checks(fit: Fit) -> list[Check]:
     return checks
 
 
-def prior_and_posterior(fit: Fit) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+@once_a_fit
+def prior_and_posterior(fit: Fit) -> list[tuple[str, np.ndarray, np.ndarray]]:
     """Each scalar that has one of the model's named priors: its label, prior draws and posterior draws."""
-    prior, posterior = (pooled(fit.idata[group].to_dataset()) for group in ("prior", "posterior"))
+    prior, posterior = (pooled(parameters_of(fit.idata[group].to_dataset())) for group in ("prior", "posterior"))
     shared = [str(name) for name in posterior.data_vars if name in prior]
+    scalars = []
     for name in [name for name in fit.model.priors if name in shared] or shared:
         for index in np.ndindex(posterior[name].shape[1:]):
             before, after = (group[name][(slice(None), *index)] for group in (prior, posterior))
@@ -195,12 +210,13 @@ def prior_and_posterior(fit: Fit) -> Iterator[tuple[str, np.ndarray, np.ndarray]
                 str(posterior[dim].values[at]) for dim, at in zip(posterior[name].dims[1:], index, strict=True)
             )
             if np.ptp(after.values) > 0:
-                yield f"{name}[{where}]" if where else name, before.values, after.values
+                scalars.append((f"{name}[{where}]" if where else name, before.values, after.values))
+    return scalars
 
 
 def prior_checks(fit: Fit) -> list[Check]:
     """A conflict is a posterior 95% interval that lies wholly outside everything drawn from the prior."""
-    scalars = list(prior_and_posterior(fit))
+    scalars = prior_and_posterior(fit)
     conflicts = [
         f"{label} at {number(np.median(after))} (prior median {number(np.median(before))})"
         for label, before, after in scalars

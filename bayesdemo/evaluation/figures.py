@@ -97,9 +97,11 @@ def _forecasts(result: "Backtest") -> Figure:
     """The first method's forecast from each origin, beside the outcomes and the reference."""
     first = next(iter(result.methods))
     cells = result.cells[result.cells["method"].isin([first, "reference"])]
-    # A total tells more than one cell of a table by age.
-    label = min(result.targets, key=lambda label: len(cells[cells["variable"] == label].groupby(["sex", "age"])))
+    # A total tells more than one cell of a table by age or region.
+    series = cells.filter(["variable", "region", "sex", "age"]).drop_duplicates()["variable"].value_counts()
+    label = min(result.targets, key=lambda label: series[label])
     cells = cells[cells["variable"] == label]
+    cells = cells[cells["region"] == cells["region"].iloc[0]] if "region" in cells else cells
     # Failing that, a cell in mid-life: of two sexes, the middle age of the first.
     keys = cells[["sex", "age"]].drop_duplicates()
     sex, age = keys.iloc[len(keys) // (2 * keys["sex"].nunique())]

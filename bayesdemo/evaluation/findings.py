@@ -1,13 +1,12 @@
 """A backtest's numbers in words: the headline, and the verdict on the first method."""
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayesdemo.core import timeline
-from bayesdemo.core.phrases import number
+from bayesdemo.core.phrases import in_sentence, listed, number
 from bayesdemo.demography import periods
 from bayesdemo.evaluation.verdict import Verdict
 
@@ -26,11 +25,6 @@ _MOST_SENTENCES = 3
 _RELATIONS = {"worse": "clearly beat", "tie": "was within chance of", "better": "clearly lost to"}
 
 
-def listed(names: Iterable[object]) -> str:
-    *most, last = map(str, names)
-    return f"{', '.join(most)} and {last}" if most else last
-
-
 def design(result: "Backtest") -> str:
     """How far ahead, and from when."""
     origins = result.origins
@@ -45,9 +39,7 @@ def _own_scores(result: "Backtest") -> pd.DataFrame:
 
 
 def _named(result: "Backtest", label: str) -> str:
-    """A variable's title, for the middle of a sentence. An abbreviation keeps its capitals."""
-    title = result.targets[label].title
-    return title if title[:2].isupper() else title[:1].lower() + title[1:]
+    return in_sentence(result.targets[label].title)
 
 
 def _trial_name(result: "Backtest") -> str:
@@ -93,7 +85,7 @@ def verdict_on_backtest(result: "Backtest") -> Verdict:
     caveats = [*_too_wide(result, own), *thin]
     unchecked = (
         "whether the future will be as forecastable as this past. The fits saw today's revised figures, which "
-        "forecasters at the time did not have, and default priors may have been learned from the same years."
+        "forecasters at the time did not have."
     )
     if own["cover_95"].min() < _USELESS_COVERAGE:
         return Verdict("failed", "The intervals did not hold on these data", (*doubts, *caveats), unchecked)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesdemo.core import timeline
 from bayesdemo.core.model import Model
-from bayesdemo.core.summary import KEYS, LEVELS, quantiles
+from bayesdemo.core.summary import LEVELS, quantiles
 from bayesdemo.demography import periods
 from bayesdemo.demography.periods import Period
 from bayesdemo.errors import Notes
@@ -17,7 +17,7 @@ from bayesdemo.evaluation.baselines import Baseline
 from bayesdemo.evaluation.loo import Pointwise, pointwise_loo
 from bayesdemo.evaluation.outside import with_all_bounds
 from bayesdemo.evaluation.scores import BOUNDS, CRPS_PROBABILITIES, PROBABILITIES
-from bayesdemo.evaluation.targets import Target, log_floor
+from bayesdemo.evaluation.targets import KEYS, Target, log_floor
 
 #: The columns that hold a whole distribution, from which the CRPS is worked out.
 DISTRIBUTION = [f"quantile_{probability:g}" for probability in CRPS_PROBABILITIES]
@@ -59,22 +59,26 @@ def bayesian_attempt(
     fit = model.fit(past.table, seed=seed, exclude=past.exclude, draws=draws)
     forecast = fit.forecast(to=past.future.tolist()[-1])
     rows = []
-    for target in (target for target in targets if target.name in forecast.draws):
+    for target in (target for target in targets if target.is_in(forecast.draws)):
         columns = quantiles(target.pick(forecast.draws), list(PROBABILITIES))
         rows.append(_distribution_rows(target, columns[0], np.stack([part.values.ravel() for part in columns], axis=1)))
     loo = pointwise_loo(fit) if with_loo else None
     return Attempt(_joined(rows), Notes(warnings=forecast.notes.warnings), fit.diagnose().converged, loo)
 
 
-def reference_attempt(model: Model, past: Past, targets: Sequence[Target]) -> Attempt:
-    observed, notes = past.seen_by(model), Notes()
+def has_reference(model: Model) -> bool:
+    return type(model).project_reference is not Model.project_reference
+
+
+def reference_attempt(model: Model, observed: xr.Dataset, past: Past, targets: Sequence[Target]) -> Attempt:
+    notes = Notes()
     reference = model.project_reference(observed, model.future(observed, None, past.future.tolist()[-1]), Notes())
     parts = []
-    for target in (target for target in targets if target.name in reference.median):
+    for target in (target for target in targets if target.is_in(reference.median)):
         rows = target.rows(reference.median, "median")
         for level, sides in reference.bounds.items():
             for side, values in zip(("lower", "upper"), sides, strict=True):
-                if target.name in values:
+                if target.is_in(values):
                     rows = rows.merge(target.rows(values, f"{side}_{level:g}"), on=KEYS, how="left")
         parts.append(rows)
     return Attempt(with_all_bounds("reference", _joined(parts), notes), notes, description=reference.method)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemo.core.model import Data, Model
+from bayesdemo.core.model import Model
 from bayesdemo.demography.periods import Period
-from bayesdemo.errors import InputError, Notes
+from bayesdemo.errors import InputError
 from bayesdemo.evaluation.methods import Past
 from bayesdemo.evaluation.targets import Target, targets_of
 
@@ -23,9 +23,25 @@ class Outcomes:
     history: xr.Dataset
     targets: list[Target]
 
+    @classmethod
+    def of(cls, model: Model, table: pd.DataFrame, observed: xr.Dataset) -> "Outcomes":
+        history = usable_history(model, observed, observed["time"].values)
+        if not (targets := targets_of(history, model.scored_variables(observed))):
+            raise InputError(
+                f"The {model.name} model has nothing to score on these data. A backtest needs variables that are both "
+                "named in the model's `scored` and returned by its `history`."
+            )
+        return cls(table, observed, history, targets)
+
     @property
     def times(self) -> np.ndarray:
         return self.observed["time"].values
+
+    @property
+    def known(self) -> np.ndarray:
+        """The periods in which the main variable was observed."""
+        main = self.history[self.targets[0].name]
+        return main.notnull().any([dim for dim in main.dims if dim != "time"]).values
 
     def after(self, origin: Period, horizon: int) -> np.ndarray:
         start = self.times.tolist().index(origin) + 1
@@ -40,20 +56,6 @@ class Outcomes:
                 parts.append(rows.assign(origin=str(past.origin), horizon=rows["time"].map(steps).astype(int)))
         truth = pd.concat(parts, ignore_index=True)
         return truth[np.isfinite(truth["truth"])]
-
-
-def read_outcomes(model: Model, data: Data, until: Period | None, exclude: list[str]) -> tuple[Outcomes, Notes]:
-    table, observed, notes = model.observe(data, until=until, exclude=exclude)
-    history = usable_history(model, observed, observed["time"].values)
-    names = [name for name in model.scored_variables(observed) if name in history and history[name].notnull().any()]
-    if not names:
-        raise InputError(
-            f"The {model.name} model has nothing to score on these data. A backtest needs variables that are both "
-            "named in the model's `scored` and returned by its `history`."
-        )
-    if observed["excluded"].any():
-        notes.add("Excluded periods are neither fitted nor scored.")
-    return Outcomes(table, observed, history, targets_of(history, names)), notes
 
 
 def usable_history(model: Model, observed: xr.Dataset, times: np.ndarray) -> xr.Dataset:

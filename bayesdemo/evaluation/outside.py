@@ -22,8 +22,8 @@ _BOUND = re.compile(r"(?:lower|upper)_(\d{1,2}(?:\.\d+)?)")
 # An outside forecast typically this many times too large or too small is in another unit.
 _OTHER_UNIT = 30
 _SHAPE = (
-    "Give the columns origin (the last period that the forecaster saw), variable, time and median; sex and age where "
-    "they apply; and any of lower_80, upper_80, lower_95 and upper_95."
+    "Give the columns origin (the last period that the forecaster saw), variable, time and median; region, sex and age "
+    "where they apply; and any of lower_80, upper_80, lower_95 and upper_95."
 )
 
 
@@ -39,7 +39,14 @@ def read_forecasts(name: str, source: Forecasts, targets: Sequence[Target], note
         values = pd.to_numeric(table[column], errors="coerce")
         _refuse(where, table[column].notna() & ~np.isfinite(values), f"{column} is not a number", "Correct it.")
         table[column] = values.astype(float)
-    for column, parse in (("origin", period_label), ("time", period_label), ("sex", str.lower), ("age", _age)):
+    parsers: dict[str, Callable[[str], object]] = {
+        "origin": period_label,
+        "time": period_label,
+        "region": str,
+        "sex": str.lower,
+        "age": _age,
+    }
+    for column, parse in parsers.items():
         table[column] = _parsed(where, table[column], parse) if column in table else TOTAL
     table["variable"] = table["variable"].astype(str).str.strip()
     table = table[[*CELL, *numbers]].drop_duplicates().dropna(subset="median")
@@ -56,7 +63,10 @@ def _loaded(where: str, source: Forecasts) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         return source
     try:
-        return pd.read_csv(Path(source), dtype=str, skipinitialspace=True)
+        table = pd.read_csv(Path(source), dtype=str, skipinitialspace=True)
+        if "region" in table:  # a region may be called NA
+            table["region"] = pd.read_csv(Path(source), dtype=str, keep_default_na=False, na_values=[""])["region"]
+        return table
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"{where} cannot be read as a CSV file in UTF-8: {error}. {_SHAPE}") from error
 
@@ -100,9 +110,8 @@ def _check_bounds(where: str, table: pd.DataFrame) -> None:
 
 def _rows_for(target: Target, table: pd.DataFrame) -> pd.DataFrame:
     rows = table[table["variable"] == target.name].assign(variable=target.label)
-    if target.part == "total":
-        return rows[(rows["sex"] == TOTAL) & (rows["age"] == TOTAL)]
-    return rows if target.label == target.name else rows[rows["age"] != TOTAL]
+    rows = rows[(rows["region"] != TOTAL) == target.by_region]
+    return rows[(rows["sex"] == TOTAL) & (rows["age"] == TOTAL)] if target.part == "total" else rows
 
 
 def check_against(name: str, rows: pd.DataFrame, truth: pd.DataFrame) -> None:

@@ -69,6 +69,12 @@ class Backtest:
         return self._means(aged[aged.groupby("variable")["age"].transform("nunique") > 1], ["age"])
 
     @cached_property
+    def by_region(self) -> pd.DataFrame:
+        """By method, variable and region; empty without regions."""
+        cells = self.cells if "region" in self.cells else self.cells[:0].assign(region=TOTAL)
+        return self._means(cells[cells["region"] != TOTAL], ["region"])
+
+    @cached_property
     def differences(self) -> pd.DataFrame:
         """Each method's score as a multiple of the first's, with a 95% interval and what that says of the method."""
         first, step, rows = next(iter(self.methods)), timeline.step_of(self.observed), []
@@ -106,6 +112,7 @@ class Backtest:
         tables = {
             "scores.csv": self.scores,
             "scores_by_age.csv": self.by_age,
+            "scores_by_region.csv": self.by_region,
             "differences.csv": self.differences,
             "loo.csv": self.loo,
             "cells.csv": self.cells,

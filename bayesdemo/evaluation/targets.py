@@ -1,7 +1,7 @@
 """What a backtest scores, and on which scale."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -9,9 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemo.core.phrases import title_of, unit_of
-from bayesdemo.core.summary import KEYS, TOTAL, select, tabulate
+from bayesdemo.core.summary import TOTAL, select
 
-#: The keys of one forecast of one outcome.
+_DIMENSIONS = ["time", "region", "sex", "age"]
+#: The keys of one outcome, and of one forecast of it. Without regions, `region` is "total".
+KEYS = ["variable", *_DIMENSIONS]
 CELL = ["origin", *KEYS]
 # These span orders of magnitude by age, as counts do: in their own units the oldest ages alone would set the score.
 _RATES = ("death_rate", "force_of_mortality")
@@ -19,7 +21,7 @@ _RATES = ("death_rate", "force_of_mortality")
 
 @dataclass(frozen=True)
 class Target:
-    """A variable's total, its value at the youngest age, or each of its cells by sex and age."""
+    """A variable's total, its value at the youngest age, or each of its cells; of the whole, or of each region."""
 
     label: str
     name: str
@@ -27,12 +29,22 @@ class Target:
     units: str
     part: Literal["total", "youngest", "cells"]
     logged: bool = False
+    by_region: bool = False
+
+    def is_in(self, values: xr.Dataset) -> bool:
+        if self.name not in values:
+            return False
+        regions = values["region"].values if "region" in values[self.name].dims else np.array([TOTAL])
+        return bool(((regions != TOTAL) == self.by_region).any())
 
     def pick(self, values: xr.Dataset) -> xr.DataArray:
-        variable = values[self.name]
+        variable = values[self.name] if self.by_region else whole_of(values[self.name])
         if self.part == "total":
-            return select(variable.assign_attrs(additive=True), sex=TOTAL, age=TOTAL).drop_attrs()
-        return variable.isel(age=[0]) if self.part == "youngest" and "age" in variable.dims else variable
+            variable = select(variable.assign_attrs(additive=True), sex=TOTAL, age=TOTAL).drop_attrs()
+        elif self.part == "youngest" and "age" in variable.dims:
+            variable = variable.isel(age=slice(1))
+        # Last, when the array is at its smallest, since this copies it.
+        return variable.drop_sel(region=TOTAL, errors="ignore") if self.by_region else variable
 
     def rows(self, values: xr.Dataset, column: str) -> pd.DataFrame:
         """Point values under the keys of forecast.csv."""
@@ -40,8 +52,15 @@ class Target:
 
     def tabulated(self, cells: xr.DataArray, column: str) -> pd.DataFrame:
         """A row a cell, with no totals added, and with the keys as text so that tables from any source join."""
-        rows = tabulate(cells.assign_attrs(additive=False).to_dataset(name=self.label), column)
-        return rows.astype(dict.fromkeys(KEYS, str))
+        cells = cells.transpose(*_DIMENSIONS, missing_dims="ignore")
+        labels = [cells[dim].values if dim in cells.dims else [cells.attrs.get(dim, TOTAL)] for dim in _DIMENSIONS]
+        keys = pd.MultiIndex.from_product([[self.label], *(list(map(str, axis)) for axis in labels)], names=KEYS)
+        return keys.to_frame(index=False).assign(**{column: cells.values.ravel()}).dropna(subset=column)
+
+
+def whole_of[Values: (xr.DataArray, xr.Dataset)](values: Values) -> Values:
+    """The nation's own values, where there are regions."""
+    return values.sel(region=TOTAL, drop=True) if "region" in values.dims else values
 
 
 def at_age(age: int) -> str:
@@ -49,22 +68,37 @@ def at_age(age: int) -> str:
 
 
 def targets_of(history: xr.Dataset, names: Sequence[str]) -> list[Target]:
-    targets = []
-    for name in names:
-        variable = history[name]
-        title, units, by_age = title_of(variable), unit_of(variable), "age" in variable.dims
-        countable = bool(variable.min() >= 0 and variable.max() > 0)
-        if variable.attrs.get("additive"):
-            targets.append(Target(name, name, title, units, "total"))
-        elif by_age and name == "life_expectancy":
-            targets.append(Target(name, name, f"{title} {at_age(variable['age'].values[0])}", units, "youngest"))
-        else:
-            targets.append(Target(name, name, title, units, "cells", by_age and countable and name in _RATES))
-            continue
-        if by_age:
-            logged = countable and targets[-1].part == "total"
-            targets.append(Target(f"{name}_by_age", name, f"{title} by age", units, "cells", logged))
-    return targets
+    """Of those variables that were observed at all: first the whole, then the same by region."""
+    observed = [history[name] for name in names if name in history and history[name].notnull().any()]
+    targets = [target for variable in observed for target in _parts_of(variable)]
+    targets += [
+        replace(
+            target,
+            label=f"{target.label}_by_region",
+            title=f"{target.title} {'and' if target.title.endswith('by age') else 'by'} region",
+            # In persons, the largest region alone would set the score.
+            logged=target.logged or (target.part == "total" and _has_logarithm(history[target.name])),
+            by_region=True,
+        )
+        for target in targets
+    ]
+    return [target for target in targets if target.is_in(history)]
+
+
+def _parts_of(variable: xr.DataArray) -> list[Target]:
+    name, title, units, by_age = str(variable.name), title_of(variable), unit_of(variable), "age" in variable.dims
+    if variable.attrs.get("additive"):
+        summary = Target(name, name, title, units, "total")
+    elif by_age and name == "life_expectancy":
+        summary = Target(name, name, f"{title} {at_age(variable['age'].values[0])}", units, "youngest")
+    else:
+        return [Target(name, name, title, units, "cells", by_age and name in _RATES and _has_logarithm(variable))]
+    logged = summary.part == "total" and _has_logarithm(variable)
+    return [summary, Target(f"{name}_by_age", name, f"{title} by age", units, "cells", logged)] if by_age else [summary]
+
+
+def _has_logarithm(variable: xr.DataArray) -> bool:
+    return bool(variable.min() >= 0 and variable.max() > 0)
 
 
 def log_floor(values: np.ndarray) -> float:

@@ -7,14 +7,15 @@ from typing import Literal
 from bayesdemo.core.diagnostics import Check
 from bayesdemo.core.forecast import Forecast
 from bayesdemo.evaluation.checks import predictive_checks, prior_checks
+from bayesdemo.evaluation.track_record import TrackRecord
 
-_OUT_OF_SAMPLE = (
-    "whether forecasts like this one come true. These checks look only at the years that the model was fitted to; "
-    "a backtest (bayesdemo backtest) scores it on years that it has not seen. "
+_UNTESTED = (
+    "whether forecasts like this one come true. These checks look only at the years that the model was fitted to"
 )
+_ONE_ORIGIN = "whether the intervals hold in general. The track record is of one origin, which is weak evidence"
+_BACKTEST = "; a backtest (bayesdemo backtest) scores the model from several origins, on years that it has not seen. "
 _BEYOND_TESTING = (
-    "whether forecasts like this one come true. These checks look only at the years that the model was fitted to, "
-    "and the forecast looks further ahead than the data reach back, so a backtest (bayesdemo backtest) can test only "
+    ", and the forecast looks further ahead than the data reach back, so a backtest (bayesdemo backtest) can test only "
     "its early years. "
 )
 _NEW_CHANGE = "Intervals learned from the past may not allow for a kind of change that it did not hold."
@@ -41,28 +42,35 @@ def complaints(checks: Iterable[Check]) -> list[str]:
     ]
 
 
-def _unchecked(forecast: Forecast) -> str:
+def _unchecked(forecast: Forecast, tried: bool) -> str:
     if not forecast.fit.model.needs_horizon:
         return _ONE_PERIOD
     too_far = forecast.draws.sizes["time"] >= forecast.fit.observed.sizes["time"]
-    return (_BEYOND_TESTING if too_far else _OUT_OF_SAMPLE) + _NEW_CHANGE
+    return (_ONE_ORIGIN if tried else _UNTESTED) + (_BEYOND_TESTING if too_far else _BACKTEST) + _NEW_CHANGE
 
 
-def verdict_on(forecast: Forecast) -> Verdict:
-    """The worst of convergence, the predictive checks, the priors and the warnings about the data."""
-    fit = forecast.fit
-    predictive, unchecked = predictive_checks(fit), _unchecked(forecast)
-    doubts = (*complaints([*predictive, *prior_checks(fit)]), *forecast.notes.warnings)
+def doubts_about(forecast: Forecast, record: TrackRecord | None = None) -> list[str]:
+    """All but convergence that a verdict rests on, so that the terminal and an index page tell the same."""
+    checks = [*(record.checks() if record else []), *predictive_checks(forecast.fit), *prior_checks(forecast.fit)]
+    return [*complaints(checks), *forecast.notes.warnings]
+
+
+def verdict_on(forecast: Forecast, record: TrackRecord | None = None) -> Verdict:
+    """The worst of convergence, the track record, the predictive checks, the priors and the warnings about the data."""
+    fit, tried = forecast.fit, record.checks() if record else []
+    doubts, unchecked = doubts_about(forecast, record), _unchecked(forecast, bool(tried))
     noun = "this forecast" if fit.model.needs_horizon else "these estimates"
     if not fit.diagnose().converged:
         title = f"Do not rely on {noun}: the sampler did not converge"
         return Verdict("failed", title, (*complaints(fit.diagnose().checks), *doubts), unchecked)
+    held = [f"{check.name}: {check.finding}." for check in tried if check.passed]
     if doubts:
-        return Verdict("warning", f"Use {noun} with caution", (*doubts, "The sampler converged."), unchecked)
+        return Verdict("warning", f"Use {noun} with caution", (*doubts, *held, "The sampler converged."), unchecked)
     reasons = (
-        "The sampler converged, so the figures are those that the model implies.",
+        *held,
         "Data simulated from the model look like the real data, and do not contradict the priors."
-        if predictive
+        if predictive_checks(fit)
         else "There were too few data to compare with data simulated from the model.",
+        "The sampler converged, so the figures are those that the model implies.",
     )
     return Verdict("ok", "The checks found no sign of trouble", reasons, unchecked)

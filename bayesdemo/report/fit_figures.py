@@ -39,7 +39,7 @@ def predictive_figure(variables: Sequence[Replicates]) -> Figure:
 
 
 def _errors(axes: Axes, replicates: Replicates) -> None:
-    observed, scores = replicates.observed, replicates.scores()
+    observed, scores = replicates.observed, replicates.scores
     along = next((dim for dim in ("time", "age") if observed.sizes.get(dim, 1) > 1), None)
     if along is None:
         errors, x = scores.reshape(len(scores), -1), np.arange(1, observed.size + 1)

@@ -34,7 +34,7 @@ def forecast_page(forecast: Forecast, title: str | None, command: str | None, le
         provenance.data_section(fit.observed, forecast.notes, fit.data),
         _repeat_section(forecast, command),
     ]
-    fitted, future = (provenance.span_of(values["time"].values) for values in (fit.observed, forecast.draws))
+    fitted, future = (phrases.span_of(values["time"].values) for values in (fit.observed, forecast.draws))
     subtitle = f"Bayesian {model.name} model" + (f", from the data of {fitted}" if fitted else "")
     main = phrases.title_of(forecast.draws[_scored(forecast)[0]])
     return Page(
@@ -87,8 +87,8 @@ def _scenario(forecast: Forecast) -> dict[str, str]:
 
 
 def _fit_section(fit: Fit) -> Section:
-    variables, sizes = checks.replicates_of(fit), fit.idata["posterior_predictive"].sizes
-    simulations = sizes["chain"] * sizes["draw"]
+    variables = checks.replicates_of(fit)
+    simulations = variables[0].drawn.sizes["draw"] if variables else 0
     blocks: list[Block] = [
         f"The fitted model was made to simulate the observed periods anew, {simulations:,} times. "
         "If it describes the data, the real values look like one more of those simulations.",

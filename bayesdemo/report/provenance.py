@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayesdemo.core import timeline
 from bayesdemo.core.model import Model
+from bayesdemo.core.phrases import span_of
 from bayesdemo.core.registry import MODELS
 from bayesdemo.demography.periods import PERIOD_NAMES, periods_per_year
 from bayesdemo.errors import Notes
@@ -16,10 +17,6 @@ from bayesdemo.report.blocks import Block, Bullets, Code, Facts, Folded, Section
 from bayesdemo.report.tables import table_of
 
 _SAMPLE_ROWS = 5
-
-
-def span_of(times: np.ndarray) -> str:
-    return f"{times[0]} to {times[-1]}" if len(times) > 1 else str(times[0])
 
 
 def data_section(observed: xr.Dataset, notes: Notes, table: pd.DataFrame | None = None) -> Section:

@@ -42,7 +42,7 @@ def reference_page(
     ]
     return Page(
         title or f"{views[0].title if views else model.name}: the reference method",
-        " · ".join(filter(None, [reference.method, provenance.span_of(times)])),
+        " · ".join(filter(None, [reference.method, phrases.span_of(times)])),
         [
             f"{label}: {phrases.number(value, _DIGITS, unit=view.units)}."
             for view in views
