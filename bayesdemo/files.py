@@ -2,15 +2,21 @@
 
 import os
 import re
-from collections.abc import Iterator
+from codecs import BOM_UTF8
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from bayesdemo.errors import InputError
 
 _FORMULA = re.compile(r"(?![+-]?[\d.]+$)\s*[=+@-]")
+_NEEDS_QUOTES = re.compile(r'[",\r\n]')
+# Fifteen digits keep every figure that a person wrote, and drop the noise of binary fractions.
+_DIGITS = "%.15g"
+_ROWS_AT_A_TIME = 100_000
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:
@@ -31,14 +37,23 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(
-            f"Cannot write {target}: {error.strerror or error}. Choose another place with --out."
-        ) from error
+        raise cannot_write(target, error) from error
+
+
+def cannot_write(target: Path, error: OSError) -> InputError:
+    return InputError(f"Cannot write {target}: {error.strerror or error}. Choose another place with --out.")
 
 
 def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:
+    # A file's name may not be Unicode, and may be quoted in the text.
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     with replacing(path) as temporary:
-        temporary.write_bytes(content.encode() if isinstance(content, str) else content)
+        temporary.write_bytes(marked_for_spreadsheets(data) if Path(path).suffix == ".csv" else data)
+
+
+def marked_for_spreadsheets(csv: bytes) -> bytes:
+    """Excel reads a CSV file as UTF-8 only if it starts with a byte-order mark. Plain ASCII needs none."""
+    return csv if csv.isascii() or csv.startswith(BOM_UTF8) else BOM_UTF8 + csv
 
 
 def as_text[T](cell: T) -> T | str:
@@ -46,17 +61,38 @@ def as_text[T](cell: T) -> T | str:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
+def csv_cell(cell: object) -> str:
+    text = _DIGITS % cell if isinstance(cell, float) else str(as_text(cell))
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
 def csv_text(table: pd.DataFrame) -> str:
-    guarded = table.rename(columns=as_text)
-    for name, column in guarded.items():
-        if column.dtype.kind == "O" and any(as_text(cell) is not cell for cell in column.unique()):
-            guarded[name] = column.map(as_text)
-    # Fifteen digits keep every figure that a person wrote, and drop the noise of binary fractions.
-    return guarded.to_csv(index=False, float_format="%.15g", lineterminator="\n")
+    """Several times as fast as `DataFrame.to_csv`, which would take longer over a forecast than making it did."""
+    parts = [",".join(map(csv_cell, table.columns))]
+    for start in range(0, len(table), _ROWS_AT_A_TIME):
+        columns = [_cells(column) for _, column in table.iloc[start : start + _ROWS_AT_A_TIME].items()]
+        parts.append("\n".join(map(",".join, zip(*columns, strict=True))))
+    return "\n".join([*parts, ""])
+
+
+def _cells(column: pd.Series) -> list[str]:
+    if column.dtype.kind == "f":
+        return [_DIGITS % value if value == value else "" for value in column.astype(float).tolist()]
+    codes, distinct = pd.factorize(column)
+    return np.array([*map(csv_cell, distinct), ""], dtype=object)[codes].tolist()
 
 
 def check_writable(folder: Path) -> None:
     """Find out before the work, not after it, that its results could not be kept."""
-    nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+    nearest = next(place for place in (folder, *folder.absolute().parents) if os.access(place, os.F_OK))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"Cannot write into {folder}: {nearest} is not a writable folder. Choose another with --out.")
+
+
+def refuse_overwriting(targets: Iterable[Path], inputs: Iterable[str | os.PathLike[str]]) -> None:
+    """By the file itself, not its name, so that links and other spellings of a path are seen through."""
+    sources = [path for path in map(expanded, inputs) if os.access(path, os.F_OK)]
+    for target in map(expanded, targets):
+        for source in sources if os.access(target, os.F_OK) else []:
+            if target.samefile(source):
+                raise InputError(f"The results would overwrite the input {source}. Choose another place with --out.")

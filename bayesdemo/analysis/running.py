@@ -2,20 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
+from hashlib import sha256
 from pathlib import Path
 
 import pandas as pd
 
+from bayesdemo.analysis.folder import FIT, FORECAST, REPORT, SCORES, Folder, claimed
 from bayesdemo.analysis.specification import Specification
 from bayesdemo.analysis.tasks import Account, Files, perform
 from bayesdemo.batch import groups
-from bayesdemo.batch.workers import Failure, run_tasks
+from bayesdemo.batch.workers import Failure, RunFailed, run_tasks
 from bayesdemo.core.progress import announce
 from bayesdemo.errors import InputError
-from bayesdemo.files import as_text, check_writable, write_file
+from bayesdemo.files import as_text, expanded, write_file
 from bayesdemo.report.index import Entry, index_page
 
-_MAIN_FILES = ("forecast.csv", "scores.csv", "fit.nc", "report.html")
 # These only say where the rows came from, and the rows themselves are compared.
 _NOT_DECISIVE = ("files", "source", "where", "by")
 
@@ -27,44 +28,50 @@ class Result:
 
 
 def run(specification: Specification, out: Path, *, jobs: int | None = None, scheduler: str | None = None) -> Result:
-    check_writable(out)
+    with claimed(out, specification.command(), specification.inputs()) as folder:
+        return run_into(specification, folder, jobs=jobs, scheduler=scheduler)
+
+
+def run_into(specification: Specification, folder: Folder, *, jobs: int | None, scheduler: str | None) -> Result:
+    folder.protect_inputs(_results_of(specification))
     announce("Reading")
     table = specification.read()
     _ = specification.population_table  # read here, where the files are, and before any fitting
     if specification.by:
-        return _run_batch(specification, table, out, jobs, scheduler)
+        return _run_batch(specification, table, folder, jobs, scheduler)
     if scheduler and specification.task == "forecast":
         [(_, outcome)] = run_tasks(perform, {"only": (specification, table)}, scheduler=scheduler)
         if isinstance(outcome, Failure):
-            raise InputError(outcome.message)
-        return save(*outcome, out)
-    return save(*perform(specification, table, jobs, scheduler), out)
+            raise (InputError if outcome.bad_input else RunFailed)(outcome.message)
+        return save(*outcome, folder)
+    return save(*perform(specification, table, jobs, scheduler), folder)
 
 
-def save(account: Account, files: Files, out: Path, *, source: Path | None = None) -> Result:
-    """`source` is a file that the results were made from, and so belongs beside them."""
-    for name, content in files.items():
-        write_file(out / name, content)
-    return Result(_noting_leftovers(account, out, source))
+def save(account: Account, files: Files, folder: Folder) -> Result:
+    folder.write(files)
+    return Result(replace(account, warnings=[*account.warnings, *folder.leftovers(files)]))
 
 
-def _noting_leftovers(account: Account, out: Path, source: Path | None = None) -> Account:
-    present = [name for name in _MAIN_FILES if (out / name).exists() and not (source and source.samefile(out / name))]
-    if older := [name for name in present if name not in account.files]:
-        text = f"Left in {out} by an earlier run, and not part of this result: {', '.join(older)}."
-        return replace(account, warnings=[*account.warnings, text])
-    return account
+def _results_of(specification: Specification) -> list[str]:
+    fit = FIT if specification.method == "bayes" else ()
+    names = [
+        *(SCORES if specification.task == "backtest" else FORECAST + fit),
+        *(REPORT if specification.report else ()),
+    ]
+    return names + [f"groups/*/{name}" for name in names if specification.by]
 
 
 def _run_batch(
-    specification: Specification, table: pd.DataFrame, out: Path, jobs: int | None, scheduler: str | None
+    specification: Specification, table: pd.DataFrame, folder: Folder, jobs: int | None, scheduler: str | None
 ) -> Result:
     for name in ("population", "compare"):
         if getattr(specification, name):
             raise InputError(f"The setting {name!r} is of one place, so it cannot go with --by. Use --where.")
-    by = table.attrs["by"]
+    by, out = table.attrs["by"], folder.path
     rows = groups.split(table, by)
     settings = {name: value for name, value in asdict(specification).items() if name not in _NOT_DECISIVE}
+    if learned := specification.learned_file():
+        settings["learned"] = sha256(expanded(learned).read_bytes()).hexdigest()
     inputs = {group: groups.fingerprint(rows[group], settings) for group in rows}
     earlier = {group: groups.recall(out / groups.folder_of(group), inputs[group]) for group in rows}
     outcomes: dict[str, Account | Failure] = {group: Account(**told) for group, told in earlier.items() if told}
@@ -81,11 +88,14 @@ def _run_batch(
     ordered = {group: outcomes[group] for group in rows}
     finished = {group: outcome for group, outcome in ordered.items() if isinstance(outcome, Account)}
     failures = {group: outcome for group, outcome in ordered.items() if isinstance(outcome, Failure)}
-    if not finished and all(failure.bad_input for failure in failures.values()):
-        group, failure = next(iter(failures.items()))
-        raise InputError(f"No group could be fitted. The first of {len(failures):,}, {group}: {failure.message}")
+    if not finished:
+        group, failure = min(failures.items(), key=lambda item: item[1].bad_input)
+        kind = InputError if failure.bad_input else RunFailed
+        raise kind(f"No group could be fitted. One of the {len(failures):,}, {group}: {failure.message}")
     written = _write_batch(specification, ordered, by, out)
-    return Result(_noting_leftovers(_batch_account(table, finished, resumed, len(rows), written), out), failures)
+    account = _batch_account(table, finished, resumed, len(rows), written)
+    of_groups = {f"{groups.folder_of(group)}/{name}" for group in finished for name in finished[group].files}
+    return Result(replace(account, warnings=folder.leftovers({*written, *of_groups}) + account.warnings), failures)
 
 
 def _write_batch(

@@ -1,6 +1,7 @@
 """Everything that decides an analysis, whether it came from flags or from a TOML file."""
 
 import json
+import os
 import shlex
 import tomllib
 from collections.abc import Mapping
@@ -127,6 +128,15 @@ class Specification:
         """The data of the joined forecast. Kept, so that it travels to a worker, which cannot open the files."""
         return self.population.read() if self.population else None
 
+    def inputs(self) -> list[str]:
+        """Every file that the analysis reads."""
+        named = [*self.files, *self.compare.values(), self.source, self.learned_file()]
+        return [name for name in named if name] + (self.population.inputs() if self.population else [])
+
+    def learned_file(self) -> str | None:
+        learned = self.options.get("learned", self.learned)
+        return learned if isinstance(learned, str) else None
+
     def of_group(self, by: str, group: str) -> "Specification":
         """The analysis of one group alone, which gives what the batch gives for it."""
         title = f"{self.title}: {group}" if self.title else group
@@ -140,11 +150,14 @@ class Specification:
         return replace(self, draws=draws, report=report, track_record=track_record, population=population)
 
     def command(self) -> str:
-        """The command line that repeats this analysis."""
+        """The command line that repeats this analysis. Bytes of a file's name that are not text are spelt out."""
+        return os.fsencode(shlex.join(self._words())).decode(errors="backslashreplace")
+
+    def _words(self) -> list[str]:
         switches = [] if self.track_record or self.task == "backtest" else ["--no-track-record"]
         if self.source:
             draws = ["--draws", str(self.draws)] if self.draws else []
-            return shlex.join(["bayesdemo", "run", self.source, *draws, *switches])
+            return ["bayesdemo", "run", self.source, *draws, *switches]
         reading = dict(self.reading)
         switches += ["--read-anyway"] if reading.pop("read_anyway", False) else []
         named = {"where": self.where, "column": self.columns, "compare": self.compare}
@@ -159,7 +172,7 @@ class Specification:
             pairs += [(flag, f"{name}={item}") for name, items in given.items() for item in _several(items)]
         for flag, given in (("option", self.options), ("prior", self.priors), ("scenario", self.scenario)):
             pairs += [(flag, f"{name}={_as_typed(value)}") for name, value in given.items()]
-        return shlex.join([*words, *(word for flag, value in pairs for word in (f"--{flag}", str(value))), *switches])
+        return [*words, *(word for flag, value in pairs for word in (f"--{flag}", str(value))), *switches]
 
 
 def _as_read(option: str, value: Any) -> Any:
@@ -183,7 +196,7 @@ def _as_typed(value: Any) -> str:
 def read_specification(path: Path, *, joined: bool = False) -> Specification:
     """Paths in the file are relative to the file itself."""
     try:
-        settings = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        settings = tomllib.loads(expanded(path).read_text(encoding="utf-8-sig"))
     except OSError as error:
         raise InputError(f"Cannot read the specification {path}: {error.strerror}. Check the path.") from error
     except ValueError as error:

@@ -4,8 +4,9 @@ import csv
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
+from io import StringIO
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ import pandas as pd
 import bayesdemo
 from bayesdemo import io
 from bayesdemo.core.storage import installed_versions, to_json
-from bayesdemo.files import as_text, replacing, write_file
+from bayesdemo.files import as_text, csv_cell, replacing, write_file
 
 _RECORD = "finished.json"
 _NAME_LENGTH = 40
@@ -37,7 +38,7 @@ def folder_of(group: str) -> str:
 def fingerprint(rows: pd.DataFrame, settings: Mapping[str, Any]) -> str:
     """Changes with anything that could change a result: the group's data, the settings, the code or the libraries."""
     values = np.sort(pd.util.hash_pandas_object(rows, index=False).to_numpy())
-    stated = {name: rows.attrs.get(name) for name in ("unit", "reference_date")}
+    stated = {name: rows.attrs.get(name) for name in ("unit", "reference_date", "regions", "marks")}
     context = to_json([list(rows.columns), stated, settings, installed_versions(), _code_digest()])
     return _digest(values.tobytes() + context.encode())
 
@@ -46,7 +47,7 @@ def record(folder: Path, inputs: str, files: Mapping[str, bytes], account: Mappi
     """Write a group's files, and last of all the record that they are whole."""
     for name, content in files.items():
         write_file(folder / name, content)
-    digests = {name: _digest(content) for name, content in files.items()}
+    digests = {name: _digest((folder / name).read_bytes()) for name in files}
     write_file(folder / _RECORD, to_json({"inputs": inputs, "files": digests, "account": account}))
 
 
@@ -62,22 +63,33 @@ def recall(folder: Path, inputs: str) -> dict[str, Any] | None:
         return None
 
 
-def join_tables(out: Path, name: str, by: str, groups: Iterable[str]) -> None:
-    """One CSV from the groups' own, a row at a time, so that memory does not grow with the batch."""
-    with replacing(out / name) as temporary, temporary.open("w", encoding="utf-8", newline="") as joined:
-        writer = csv.writer(joined, lineterminator="\n")
-        for position, group in enumerate(groups):
-            with (out / folder_of(group) / name).open(encoding="utf-8", newline="") as part:
-                rows = csv.reader(part)
-                header = next(rows)
-                # Groups of sex or age take the place of that column; no other column may be shadowed.
-                start = header.index(by) if by in ("sex", "age") and by in header else None
-                before, after = (slice(0), slice(None)) if start is None else (slice(start), slice(start + 1, None))
-                if position == 0:
-                    heading = f"by_{by}" if start is None and by in header else by
-                    writer.writerow([*header[before], as_text(heading), *header[after]])
-                label = as_text(group)
-                writer.writerows([*row[before], label, *row[after]] for row in rows)
+def join_tables(out: Path, name: str, by: str, groups: Sequence[str]) -> None:
+    """One CSV from the groups' own, a group at a time, so that memory does not grow with the batch."""
+    parts = {group: out / folder_of(group) / name for group in groups}
+    plain = "".join([by, *groups]).isascii() and all(part.read_bytes().isascii() for part in parts.values())
+    with replacing(out / name) as temporary, temporary.open("wb") as joined:
+        for position, (group, part) in enumerate(parts.items()):
+            header, _, rows = _labelled(part.read_bytes().decode("utf-8-sig"), by, group).partition("\n")
+            if position == 0:
+                joined.write(f"{header}\n".encode("ascii" if plain else "utf-8-sig"))
+            joined.write(rows.encode())
+
+
+def _labelled(table: str, by: str, group: str) -> str:
+    """Groups of sex or age take the place of that column. Any other comes first, and shadows none."""
+    reader = csv.reader(StringIO(table, newline=""))
+    header = next(reader)
+    replaces = by in ("sex", "age") and by in header
+    heading = f"by_{by}" if by in header and not replaces else by
+    if not replaces and '"' not in table:  # then a line is a row, and there can be millions
+        label = csv_cell(group)
+        return f"{csv_cell(heading)},{table.removesuffix('\n').replace('\n', f'\n{label},')}\n"
+    start = header.index(by) if replaces else 0
+    rows = [[*row[:start], as_text(group), *row[start + replaces :]] for row in reader]
+    csv.writer(text := StringIO(), lineterminator="\n").writerows(
+        [[*header[:start], as_text(heading), *header[start + replaces :]], *rows]
+    )
+    return text.getvalue()
 
 
 def _digest(content: bytes) -> str:

@@ -2,19 +2,27 @@
 
 import threading
 import warnings
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
-from itertools import islice
+from functools import cache, partial
 from typing import Any
 
 from bayesdemo.core.progress import announce, listening
 from bayesdemo.errors import ForecastWarning, InputError
-from bayesdemo.garbage import collect_seldom
+
+type Tasks = Mapping[Any, tuple[Any, ...]]
 
 _CONNECT_SECONDS = 10
 # Tasks handed to a cluster ahead of need, for each worker: enough to keep it busy, few enough to bound memory.
 _QUEUED = 3
+# A task whose worker dies this many times is taken for the cause.
+_TRIES = 3
 _ONE_AT_A_TIME = threading.Lock()
+_IN_A_TASK = ContextVar("in a task", default=False)
 
 
 @dataclass(frozen=True)
@@ -22,7 +30,11 @@ class Failure:
     """A task's error, as a value, so that the other tasks go on."""
 
     message: str
-    bad_input: bool
+    bad_input: bool = False
+
+
+class RunFailed(RuntimeError):
+    """No task was finished, and not through a fault in the input."""
 
 
 def run_tasks[Key, Result](
@@ -32,44 +44,106 @@ def run_tasks[Key, Result](
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Iterator[tuple[Key, Result | Failure]]:
-    """Each key with `function(*arguments)`, as they finish. `jobs` is every core unless given."""
+    """Each key with `function(*arguments)`, as they finish. `jobs` is every core unless given; 1 is this process."""
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs is a number of processes, 1 or more, not {jobs}. Leave it out to use every core.")
     if not tasks:
         return
     announce(f"Compiling, then fitting {len(tasks):,}", 0)
-    results = _on_cluster(function, tasks, scheduler) if scheduler else _on_this_machine(function, tasks, jobs)
+    if scheduler:
+        results = _on_cluster(function, tasks, scheduler)
+    elif jobs == 1:
+        results = ((key, _attempt(function, arguments)) for key, arguments in tasks.items())
+    else:
+        results = _on_this_machine(function, tasks, jobs)
     for finished, result in enumerate(results, start=1):
         announce(f"Finished {finished:,} of {len(tasks):,}", finished / len(tasks))
         yield result
 
 
-def _attempt(function: Callable[..., Any], key: Any, arguments: tuple[Any, ...]) -> tuple[Any, Any]:
+@contextmanager
+def in_background[Result](
+    function: Callable[..., Result], *arguments: Any, jobs: int | None = None
+) -> Iterator[Callable[[], Result | Failure]]:
+    """Starts one task on a spare core, and gives a call that waits for it. Leaving the block ends the task.
+
+    With no core to spare (`jobs` is 1, or this is itself a task), or if the other process fails, it runs here.
+    """
+    here = partial(_attempt, function, arguments)
+    worker = None
+    if not _IN_A_TASK.get() and _processes(jobs) > 1:
+        from bayesdemo.batch.processes import Worker
+
+        with suppress(OSError, NotImplementedError):  # some systems allow no more processes, or no semaphores
+            worker = Worker(here)
+    if worker is None:
+        yield cache(here)
+        return
+    outcome = worker.outcome
+    try:
+        yield cache(lambda: here() if outcome.exception() else outcome.result())
+    finally:
+        worker.release()
+
+
+def _processes(jobs: int | None) -> int:
+    if jobs:
+        return jobs
+    from joblib import cpu_count  # it heeds a container's limits
+
+    return cpu_count()
+
+
+def _attempt(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    before = _IN_A_TASK.set(True)
     try:
         with listening(None), warnings.catch_warnings():
             warnings.simplefilter("ignore", ForecastWarning)  # they travel in the result's notes
-            return key, function(*arguments)
-    except InputError as error:
-        return key, Failure(str(error), bad_input=True)
+            return function(*arguments)
     except Exception as error:
-        return key, Failure(f"{type(error).__name__}: {error}", bad_input=False)
+        return _failure(error)
+    finally:
+        _IN_A_TASK.reset(before)
 
 
-def _on_this_machine(
-    function: Callable[..., Any], tasks: Mapping[Any, tuple[Any, ...]], jobs: int | None
-) -> Iterator[tuple[Any, Any]]:
-    import joblib
-
-    processes = min(jobs or joblib.cpu_count(), len(tasks))
-    pool = joblib.Parallel(
-        processes, return_as="generator_unordered", batch_size=1, max_nbytes=None, initializer=collect_seldom
-    )
-    yield from pool(joblib.delayed(_attempt)(function, key, arguments) for key, arguments in tasks.items())
+def _failure(error: BaseException) -> Failure:
+    if isinstance(error, InputError):
+        return Failure(str(error), bad_input=True)
+    if type(error).__name__ in ("TerminatedWorkerError", "KilledWorker"):  # on this machine, and on a cluster
+        return Failure("Its process was killed, perhaps for lack of memory. Try fewer --jobs or --draws.")
+    return Failure(f"{type(error).__name__}: {error}")
 
 
-def _on_cluster(
-    function: Callable[..., Any], tasks: Mapping[Any, tuple[Any, ...]], scheduler: str
-) -> Iterator[tuple[Any, Any]]:
+def _on_this_machine(function: Callable[..., Any], tasks: Tasks, jobs: int | None) -> Iterator[tuple[Any, Any]]:
+    from bayesdemo.batch.processes import Worker
+
+    processes, waiting, tries = _processes(jobs), deque(tasks), Counter[Any]()
+    running: dict[Any, tuple[Any, Worker]] = {}
+    finished: list[tuple[Any, Any]] = []
+    try:
+        while waiting or running or finished:
+            while waiting and len(running) < processes:
+                key = waiting.popleft()
+                tries[key] += 1
+                worker = Worker(_attempt, function, tasks[key])
+                running[worker.outcome] = key, worker
+            # Handed over only here, so that the workers are busy while their last results are written.
+            yield from finished
+            finished = []
+            for outcome in wait(running, return_when=FIRST_COMPLETED).done:
+                key, worker = running.pop(outcome)
+                worker.release()
+                error = outcome.exception()
+                if isinstance(error, BrokenExecutor) and tries[key] < _TRIES:
+                    waiting.append(key)
+                else:
+                    finished.append((key, _failure(error) if error else outcome.result()))
+    finally:
+        for _, worker in running.values():
+            worker.release()
+
+
+def _on_cluster(function: Callable[..., Any], tasks: Tasks, scheduler: str) -> Iterator[tuple[Any, Any]]:
     try:
         import distributed
     except ImportError:
@@ -80,29 +154,39 @@ def _on_cluster(
         raise InputError(
             f"No Dask scheduler answers at {scheduler}. Start one with `dask scheduler`, and give its address."
         ) from error
+    unfinished = dict(tasks)
     with client:
-        waiting = iter(tasks.items())
-        running: dict[Any, Any] = {}
-        while True:
-            workers = len(client.nthreads())
-            if not workers:
-                announce(f"Waiting for a worker: start one with `dask worker {scheduler}`")
-            for key, arguments in islice(waiting, max(0, _QUEUED * max(workers, 1) - len(running))):
-                running[client.submit(_attempt_alone, function, key, arguments, pure=False)] = key
-            if not running:
-                return
-            with client.as_current():
-                finished = distributed.wait(list(running), return_when="FIRST_COMPLETED").done
-            for future in finished:
-                key = running.pop(future)
-                try:
-                    result = future.result()
-                except Exception as error:  # the task killed its workers, or they lack this package
-                    result = key, Failure(f"The cluster could not run it. {type(error).__name__}: {error}", False)
-                yield result
+        try:
+            for key, result in _from_client(client, function, tasks, scheduler):
+                del unfinished[key]
+                yield key, result
+        except Exception as error:  # what Dask raises depends on the call in which the loss finds it
+            if client.status == "running" and not isinstance(error, OSError | CancelledError):
+                raise
+    lost = Failure(f"The Dask scheduler at {scheduler} was lost. Start it, and run the same command again to go on.")
+    yield from ((key, lost) for key in unfinished)
 
 
-def _attempt_alone(function: Callable[..., Any], key: Any, arguments: tuple[Any, ...]) -> tuple[Any, Any]:
+def _from_client(client: Any, function: Callable[..., Any], tasks: Tasks, scheduler: str) -> Iterator[tuple[Any, Any]]:
+    import distributed
+
+    waiting = deque(tasks)
+    running: dict[Any, Any] = {}
+    while waiting or running:
+        workers = len(client.nthreads())
+        if not workers:
+            announce(f"Waiting for a worker: start one with `dask worker {scheduler}`")
+        while waiting and len(running) < _QUEUED * max(workers, 1):
+            key = waiting.popleft()
+            running[client.submit(_attempt_alone, function, tasks[key], pure=False)] = key
+        with client.as_current():
+            finished = distributed.wait(list(running), return_when="FIRST_COMPLETED").done
+        for future in finished:
+            # A task errs here only if it killed its workers, or they lack this package.
+            yield running.pop(future), _failure(future.exception()) if future.status == "error" else future.result()
+
+
+def _attempt_alone(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     """A worker's threads share compiled functions and matplotlib, neither of which is thread-safe."""
     with _ONE_AT_A_TIME:
-        return _attempt(function, key, arguments)
+        return _attempt(function, arguments)

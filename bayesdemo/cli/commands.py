@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that --help is instant."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -199,12 +200,15 @@ def report(
 ) -> None:
     """Write forecast.csv and report.html from a saved fit, without fitting again."""
     with terminal.showing_progress():
+        from bayesdemo.analysis.folder import FORECAST, REPORT, claimed
         from bayesdemo.analysis.running import save
         from bayesdemo.analysis.tasks import report_again
+        from bayesdemo.files import expanded
 
-        result = save(
-            *report_again(fit, horizon, to, flags.levels(level), track_record=not no_track_record), out, source=fit
-        )
+        with claimed(out, f"bayesdemo report {fit}", [fit]) as folder:
+            folder.protect_inputs(FORECAST + REPORT)
+            made = report_again(expanded(fit), horizon, to, flags.levels(level), track_record=not no_track_record)
+            result = save(*made, folder)
     _finish(result, out)
 
 
@@ -221,18 +225,23 @@ def run(
 ) -> None:
     """Run a whole analysis from its specification. Several get a folder each, named after their files."""
     from bayesdemo.analysis import running
+    from bayesdemo.analysis.folder import claimed
     from bayesdemo.analysis.specification import read_specification
 
-    folders = [out / path.stem for path in specifications] if len(specifications) > 1 else [out]
-    if len(set(folders)) < len(folders):
+    paths = [out / path.stem for path in specifications] if len(specifications) > 1 else [out]
+    if len(set(paths)) < len(paths):
         raise InputError("Two specifications have the same file name, and would share a folder. Run them one by one.")
     overrides: dict[str, Any] = {"draws": draws, "no_report": no_report, "no_track_record": no_track_record}
     analyses = [read_specification(path).overridden(**overrides) for path in specifications]
+    inputs = [name for analysis in analyses for name in analysis.inputs()]
     failed = False
-    for analysis, folder in zip(analyses, folders, strict=True):
-        with terminal.showing_progress():
-            result = running.run(analysis, folder, jobs=jobs, scheduler=scheduler)
-        terminal.show(result, folder)
-        failed |= bool(result.failures)
+    with ExitStack() as held:
+        # All at the start, so that no other run gets into one folder while another is being filled.
+        claims = [claimed(path, each.command(), inputs) for path, each in zip(paths, analyses, strict=True)]
+        for analysis, folder in zip(analyses, list(map(held.enter_context, claims)), strict=True):
+            with terminal.showing_progress():
+                result = running.run_into(analysis, folder, jobs=jobs, scheduler=scheduler)
+            terminal.show(result, folder.path)
+            failed |= bool(result.failures)
     if failed:
         raise Exit(terminal.GROUP_FAILED)

@@ -1,6 +1,7 @@
 """What the terminal shows: progress and messages on standard error, the answer on standard output."""
 
 import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -11,18 +12,23 @@ from rich.console import Console
 from rich.text import Text
 from typer import Exit
 
+from bayesdemo.batch.workers import RunFailed
 from bayesdemo.core.progress import listening
 from bayesdemo.errors import ForecastWarning, InputError
 
 if TYPE_CHECKING:
     from bayesdemo.analysis.running import Result
 
-GROUP_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+GROUP_FAILED, BAD_INPUT, UNFORESEEN, INTERRUPTED, TERMINATED = 1, 2, 70, 130, 143
 _MOST_LINES = 12
 # A log gets a line for each tenth of a long stage, not one for each update.
 _LOG_STEPS = 10
 
 _messages = Console(stderr=True, soft_wrap=True)
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which is cleaned up after just as Ctrl-C is."""
 
 
 def say(label: str, lines: Iterable[str], style: str) -> None:
@@ -44,9 +50,19 @@ def reporting_errors() -> Iterator[None]:
     except InputError as error:
         say("Error", [str(error)], "bold red")
         raise Exit(BAD_INPUT) from None
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         say("Stopped", ["No file is half-written. A batch goes on from here if you run it again."], "bold yellow")
-        raise Exit(INTERRUPTED) from None
+        raise Exit(TERMINATED if isinstance(stop, Terminated) else INTERRUPTED) from None
+    except RunFailed as error:
+        say("Error", [str(error)], "bold red")
+        raise Exit(UNFORESEEN) from None
+    except (Exit, BrokenPipeError):
+        raise
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        say("In", [f"{frame.filename}:{frame.lineno}, {frame.name}" for frame in frames[-_MOST_LINES:]], "dim")
+        say("Error", [f"Something unforeseen stopped the run. {type(error).__name__}: {error}"], "bold red")
+        raise Exit(UNFORESEEN) from error
 
 
 @contextmanager
@@ -80,7 +96,7 @@ def showing_progress() -> Iterator[None]:
 
 def print_csv(text: str) -> None:
     """As UTF-8 whatever the terminal's encoding, since it is usually on its way to a file."""
-    sys.stdout.buffer.write(text.encode())
+    sys.stdout.buffer.write(text.encode(errors="backslashreplace"))
     sys.stdout.flush()
 
 
@@ -91,6 +107,9 @@ def show(result: "Result", out: Path) -> None:
     hidden = len(account.warnings) - _MOST_LINES
     more = [f"... and {hidden:,} more, in finished.json and the report of each group."] if hidden > 0 else []
     say("WARNING", account.warnings[:_MOST_LINES] + more, "bold yellow")
-    say("FAILED", [f"{name}: {failure.message}" for name, failure in result.failures.items()], "bold red")
+    failed: dict[str, list[str]] = {}
+    for name, failure in result.failures.items():
+        failed.setdefault(failure.message, []).append(name)
+    say("FAILED", [f"{', '.join(names)}: {message}" for message, names in failed.items()], "bold red")
     if written := [str(out / name) for name in account.files if "/" not in name]:
         say("Wrote", [", ".join(written)], "bold")

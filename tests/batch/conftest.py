@@ -1,9 +1,17 @@
 import os
+import signal
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import toy
+
+import bayesdemo
+
+PATIENCE_SECONDS = 180
 
 
 @pytest.fixture
@@ -20,5 +28,47 @@ def places(command):
 
 @pytest.fixture
 def child_environment():
-    """For processes that must be able to import the toy model."""
-    return os.environ | {"PYTHONPATH": str(Path(toy.__file__).parent)}
+    """For processes that must be able to import the toy models, and the very package that is under test."""
+    folders = [Path(toy.__file__).parent, Path(__file__).parent, Path(bayesdemo.__file__).parents[1]]
+    return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
+
+
+@pytest.fixture
+def wait_for():
+    def wait(condition):
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while not (found := condition()):
+            assert time.monotonic() < deadline, "gave up waiting"
+            time.sleep(0.02)
+        return found
+
+    return wait
+
+
+@pytest.fixture
+def start(tmp_path, monkeypatch, child_environment):
+    """Starts a batch of the troubled model as a process of its own. Each group is named after its trouble."""
+    monkeypatch.chdir(tmp_path)
+    started = []
+
+    def process(troubles, flags="", **environment):
+        rows = [toy.walk(seed=number).round().assign(place=f"{number} {name}") for number, name in enumerate(troubles)]
+        pd.concat(rows).to_csv("places.csv", index=False)
+        program = "import troubled; from bayesdemo.cli import main; main()"
+        line = f"forecast troubled places.csv --by place --horizon 2 --method reference --no-report {flags}"
+        started.append(
+            subprocess.Popen(
+                [sys.executable, "-c", program, *line.split(), "--option", f"signals={tmp_path}"],
+                env=child_environment | environment,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                text=True,
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            )
+        )
+        return started[-1]
+
+    yield process
+    for each in started:
+        each.kill()
+        each.communicate()

@@ -1,16 +1,12 @@
-import signal
-import subprocess
-import sys
-import time
+from codecs import BOM_UTF8
 from pathlib import Path
 
 import pandas as pd
-import pytest
 
-import bayesdemo as bd
 from bayesdemo.batch.groups import folder_of
 
 BATCH = "forecast random-walk places.csv --by place --horizon 2 --no-report --jobs 1"
+QUICK = f"{BATCH} --method reference"
 
 
 def written_at(group):
@@ -75,39 +71,40 @@ def test_only_groups_whose_data_settings_or_files_changed_are_fitted_again(comma
 def test_awkward_names_stay_text(command, places, tmp_path):
     names = ["=SUM(A1)", "<script>", "../x", "NA", "007", "na", 'a,"b"']
     places(*names)
-    command(BATCH)
+    command(QUICK)
     written = pd.read_csv("out/forecast.csv", dtype=str, keep_default_na=False)["place"]
     assert set(written) == {"'=SUM(A1)", *names[1:]}
-    fits = list(tmp_path.rglob("fit.nc"))
+    fits = list(tmp_path.rglob("finished.json"))
     assert len({fit.parent.name.lower() for fit in fits}) == len(names)
     assert {fit.parent.parent for fit in fits} == {tmp_path / "out" / "groups"}
 
 
 def test_groups_of_sex_fill_the_sex_column(command, places):
     places("female", "male").rename(columns={"place": "sex"}).to_csv("places.csv", index=False)
-    command(BATCH.replace("--by place", "--by sex"))
+    command(QUICK.replace("--by place", "--by sex"))
     table = pd.read_csv("out/forecast.csv")
     assert list(table.columns[:4]) == ["variable", "time", "sex", "age"]
     assert table["sex"].tolist() == ["female", "female", "male", "male"]
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
-def test_ctrl_c_leaves_whole_files_and_the_batch_resumes(command, places, child_environment):
-    places(*(f"place {number}" for number in range(6)))
-    program = "import toy; from bayesdemo.cli import main; main()"
-    with subprocess.Popen(
-        [sys.executable, "-c", program, *BATCH.split()],
-        env=child_environment,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
-        while process.poll() is None and not list(Path("out").rglob("finished.json")):
-            time.sleep(0.02)
-        process.send_signal(signal.SIGINT)
-        assert "Traceback" not in process.communicate()[1]
-    assert process.returncode == 130
-    assert not list(Path("out").rglob("*.partial"))
-    assert all(bd.load(fit).seed == 1 for fit in Path("out").rglob("fit.nc"))
-    assert "kept from an earlier run" in command(BATCH).stdout
-    assert pd.read_csv("out/forecast.csv")["place"].nunique() == 6
+def test_names_outside_ascii_get_the_mark_that_excel_needs(command, places):
+    places("north", "Пловдив")
+    command(QUICK)
+    assert Path("out/forecast.csv").read_bytes().startswith(BOM_UTF8 + b"place,variable")
+    assert Path("out/forecast.csv").read_bytes().count(BOM_UTF8) == 1
+    command(f"{QUICK} --where place=north")
+    assert Path("out/forecast.csv").read_bytes().startswith(b"place,variable")
+
+
+def test_an_earlier_runs_files_in_the_groups_folders_are_named(command, places):
+    places("north")
+    command(BATCH)
+    assert f"{folder_of('north')}/fit.nc" in command(QUICK).stderr.split("earlier run")[1]
+
+
+def test_an_input_in_a_groups_folder_is_not_overwritten(command, places):
+    places("north")
+    inside = Path("out") / folder_of("north") / "forecast.csv"
+    inside.parent.mkdir(parents=True)
+    Path("places.csv").rename(inside)
+    assert "would overwrite" in command(QUICK.replace("places.csv", str(inside)), expect=2).stderr

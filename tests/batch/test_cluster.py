@@ -4,28 +4,18 @@ import json
 import socket
 import subprocess
 import sys
-import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
-distributed = pytest.importorskip("distributed", reason="needs the dask extra")
+pytest.importorskip("distributed", reason="needs the dask extra")
 
 BATCH = "forecast random-walk places.csv --by place --horizon 2 --no-report"
-PATIENCE_SECONDS = 180
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.02)
-    return found
 
 
 @pytest.fixture
-def cluster(tmp_path_factory, child_environment):
+def cluster(tmp_path_factory, child_environment, wait_for):
     """The scheduler's address and the workers by name. They run in a folder of their own, away from the data."""
     folder = tmp_path_factory.mktemp("cluster")
     processes = {}
@@ -48,26 +38,24 @@ def cluster(tmp_path_factory, child_environment):
             process.wait()
 
 
-def test_a_batch_survives_a_killed_worker_and_matches_a_local_run(command, places, cluster):
-    address, processes = cluster
-    places(*(f"place {number}" for number in range(6)))
-
-    with distributed.Client(address, set_as_default=False) as client, ThreadPoolExecutor(1) as watcher:
-        client.wait_for_workers(2, timeout=PATIENCE_SECONDS)
-        names = {worker: details["name"] for worker, details in client.scheduler_info()["workers"].items()}
-
-        def kill_a_busy_worker():
-            wait_for(lambda: list(Path("out").rglob("finished.json")))
-            busy = wait_for(lambda: [worker for worker, tasks in client.processing().items() if tasks])
-            processes[names[busy[0]]].kill()
-
-        killed = watcher.submit(kill_a_busy_worker)
-        command(f"{BATCH} --scheduler {address}")
-        killed.result()
-        assert len(client.nthreads()) == 1
-
-    command(f"{BATCH} --jobs 1 --out local")
+def test_a_batch_survives_a_killed_worker_and_matches_a_local_run(start, cluster):
+    troubles = ["calm", "dies once", "calm"]
+    assert start(troubles, f"--scheduler {cluster[0]}").wait() == 0
+    assert Path("died").exists()
+    assert start(troubles, "--jobs 1 --out local").wait() == 0
     assert Path("out/forecast.csv").read_text() == Path("local/forecast.csv").read_text()
+
+
+def test_a_lost_scheduler_gives_a_message_and_the_finished_groups(start, cluster, wait_for):
+    address, processes = cluster
+    batch = start(["calm", "waits"], f"--scheduler {address}")
+    wait_for(lambda: list(Path("out").rglob("finished.json")))
+    processes["scheduler"].kill()
+    errors = batch.communicate()[1]
+    assert batch.returncode == 1
+    assert f"FAILED: 1 waits: The Dask scheduler at {address} was lost" in errors
+    assert "Traceback" not in errors
+    assert set(pd.read_csv("out/forecast.csv")["place"]) == {"0 calm"}
 
 
 def test_an_absent_scheduler_gets_a_message(command, places, monkeypatch):

@@ -1,4 +1,5 @@
 import io
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import toy
 from rich.console import Console
 
 import bayesdemo as bd
+from bayesdemo.analysis.specification import read_specification
 
 FORECAST = "forecast random-walk walk.csv --horizon 3 --no-report"
 
@@ -101,6 +103,55 @@ def test_bad_input_gets_a_message_before_any_sampling(command, line, message):
     assert message in result.stderr
     assert "PyMC" not in result.stderr
     assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("spelling", ["out/forecast.csv", "out/../out/forecast.csv", "link.csv"])
+def test_an_input_is_never_overwritten(command, spelling):
+    Path("out").mkdir()
+    data = Path("walk.csv").rename("out/forecast.csv").read_text()
+    Path("link.csv").symlink_to("out/forecast.csv")
+    result = command(FORECAST.replace("walk.csv", spelling), expect=2)
+    assert f"would overwrite the input {spelling}" in result.stderr
+    assert "PyMC" not in result.stderr
+    assert Path("out/forecast.csv").read_text() == data
+
+
+def test_an_unforeseen_error_has_an_exit_code_of_its_own(command, monkeypatch):
+    monkeypatch.setattr(toy.RandomWalk, "project_reference", lambda *_: 1 / 0)
+    assert "ZeroDivisionError" in command(f"{FORECAST} --method reference", expect=70).stderr
+    toy.walk().assign(place="north").to_csv("walk.csv", index=False)
+    assert "ZeroDivisionError" in command(f"{FORECAST} --method reference --by place --jobs 1", expect=70).stderr
+
+
+def test_a_tilde_is_the_home_folder_and_a_code_page_may_be_a_number(command, monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    Path("study").mkdir()
+    settings = 'model = "random-walk"\nmethod = "reference"\nfiles = ["~/walk.csv"]\nhorizon = 3\n'
+    Path("study/walk.toml").write_text(f"{settings}[reading]\nencoding = 1251\n")
+    command("run study/walk.toml --no-report --out=~/results")
+    assert [path.name for path in Path("results").iterdir()] == ["forecast.csv"]
+    assert not Path("~").exists()
+
+
+def test_the_recorded_command_has_every_flag_that_was_typed(command, monkeypatch):
+    asked = []
+    monkeypatch.setattr("bayesdemo.analysis.running.run", lambda specification, *_, **__: asked.append(specification))
+    monkeypatch.setattr("bayesdemo.cli.commands._finish", lambda *_: None)
+    reading = "--label 'a=b=0' --label x=male --sheet one --sheet 2 --layout header=3 --read-anyway"
+    command(f"forecast random-walk walk.csv --horizon 3 {reading} --regions county --no-track-record")
+    command(asked[0].command().removeprefix("bayesdemo"))
+    assert asked[0] == asked[1]
+    assert dict(asked[0].reading["labels"]) == {"a=b": "0", "x": "male"}
+    assert (asked[0].reading["sheet"], asked[0].regions, asked[0].track_record) == (("one", "2"), "county", False)
+
+
+def test_a_joined_population_travels_with_its_specification(command):
+    Path("cohort.toml").write_text('model = "cohort"\nfiles = ["walk.csv"]\nto = 2030\n')
+    Path("labour.toml").write_text('model = "labour"\nfiles = ["walk.csv"]\nto = 2030\npopulation = "cohort.toml"')
+    specification = read_specification(Path("labour.toml"))
+    assert len(specification.population_table) == 40
+    Path("walk.csv").unlink()
+    assert len(pickle.loads(pickle.dumps(specification)).population_table) == 40
 
 
 def test_a_specification_finds_its_files_beside_itself(command):
