@@ -1,0 +1,1 @@
+"""Net migration: its level, and its pattern over sex and age."""

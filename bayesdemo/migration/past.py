@@ -1,0 +1,70 @@
+"""The observed steps as the model measures them: those excluded, and jumps, count as unknown."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesdemo.demography.ages import ratio
+from bayesdemo.migration import ages
+from bayesdemo.migration.level import Level
+
+#: Values are learned for two lengths of step, and their names start with these.
+YEARLY, FIVE_YEARLY = "yearly_", ""
+# "Constant" migration is the mean of this many years.
+RECENT_YEARS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    observed: xr.Dataset
+
+    @property
+    def step(self) -> int:
+        return self.observed.attrs["step"]
+
+    @property
+    def steps(self) -> str:
+        return YEARLY if self.step < 3 else FIVE_YEARLY
+
+    @property
+    def stretch(self) -> float:
+        """The data's step over the nearest that has learned values. Rates are modelled for a step of that length."""
+        return self.step / (1 if self.steps == YEARLY else 5)
+
+    @property
+    def has_ages(self) -> bool:
+        return self.observed.sizes["age"] > 1
+
+    @property
+    def schedule(self) -> np.ndarray:
+        return ages.schedule(self.observed["age"].values, self.step)
+
+    @cached_property
+    def migrants(self) -> np.ndarray:
+        aside = self.observed["excluded"].values | self.observed["jump"].values
+        return np.where(aside[:, None, None], np.nan, self.observed["net_migration"].values)
+
+    @cached_property
+    def gains(self) -> np.ndarray:
+        people = self.observed["population"].values
+        return np.log1p(ratio(self.migrants.sum(axis=(1, 2)), people.sum(axis=(1, 2)))) / self.stretch
+
+    @cached_property
+    def departures(self) -> ages.Departures:
+        people, groups = self.observed["population"].values, self.observed["age"].values
+        return ages.Departures(people, self.migrants / self.stretch, groups, self.step)
+
+    def by_age(self, learned: Mapping[str, Any]) -> Level:
+        """The bands' departures, each over its usual size."""
+        rates = self.departures.by_band / np.ravel(learned["spread"])
+        return Level(rates, learned, f"{self.steps}cohort_", self.departures.contrast(learned))
+
+    @cached_property
+    def recent(self) -> np.ndarray:
+        """Net migrants in a step, of (sex, age); none where no step is known."""
+        known = self.migrants[~np.isnan(self.gains)][-max(1, RECENT_YEARS // self.step) :]
+        return known.sum(axis=0) / max(len(known), 1)
