@@ -1,17 +1,19 @@
 """Learns from a panel how migration moves, for the whole population and for its ages, in each length of step.
 
-The dynamics are the mode of a hierarchical model in which every population has a noise of its own, integrated out.
-The scale of future shocks is the one under which forecasts from the panel's earlier years would have scored best.
+The course is the one under which forecasts from the panel's earlier years would have erred least. One step's likelihood
+would not do, as estimates of migration are often interpolated, and then seem to last for ever. About that course each
+population has a noise of its own, from a hierarchical model. Future shocks are scaled so that those forecasts hold.
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import stats
-from scipy.optimize import minimize, minimize_scalar
+from scipy.optimize import minimize
 from scipy.special import expit, logsumexp
 
 from bayesdemo.core.learned import shipped
@@ -25,20 +27,23 @@ from bayesdemo.migration.past import FIVE_YEARLY, YEARLY, Past
 
 FEWEST_STEPS = 3
 # Weak priors, each normal on the scale where its value is unbounded: the way back from there, a mean and a deviation.
-_PRIORS: dict[str, tuple[Any, float, float]] = {
-    "persistence": (expit, 0.5, 1),
-    "momentum": (np.tanh, 0.4, 0.5),
-    "memory": (expit, 1, 1),
-    "carry_limit": (np.exp, np.log(0.05), 0.7),
-    "freedom": (lambda value: 1 + np.exp(value), np.log(2), 0.5),
-    "noise": (np.exp, np.log(0.005), 2),
-    "noise_spread": (np.exp, 0, 0.5),
+type _Priors = Mapping[str, tuple[Callable[[float], float], float, float]]
+_COURSE: _Priors = {
+    "persistence": (expit, 0.5, 0.7),
+    "momentum": (np.tanh, 0.5, 0.5),
+    "memory": (expit, 1, 0.7),
+    "carry_limit": (np.exp, np.log(0.05), 0.5),
 }
+_NOISE: _Priors = {"noise": (np.exp, np.log(0.005), 2), "noise_spread": (np.exp, 0, 0.5)}
+_WIDTH: _Priors = {"future_scale": (np.exp, 0, 0.5), "future_shrinkage": (expit, -0.5, 0.7)}
 # A population's noise is integrated over these many deviations from the pooled one.
-_NOISES = np.linspace(-3, 3, 13)
-# Past forecasts start every ten years, run for up to twenty, and are scored at these quantiles of this many draws.
-_EVERY, _YEARS_AHEAD, _DRAWS = 10, 20, 100
+_NOISES = np.linspace(-3, 3, 25)
+# Past forecasts start every five years, run for up to twenty, and are scored at these quantiles of this many draws.
+_EVERY, _YEARS_AHEAD, _DRAWS = 5, 20, 4000
 _QUANTILES = np.array([0.025, 0.1, 0.5, 0.9, 0.975])
+# Populations' scores are pooled as logarithms, so that a war does not set everyone's width. A score well under this
+# one, in widths, is no better for being smaller, or the calmest would set it. A population counts as so many trials.
+_SLIGHT_SCORE, _SCORES_WEIGHT = 0.2, 3
 # From this age the residual is mostly misreported age, so younger bands alone set the scales and the correlations.
 _RELIABLE = ages.BANDS < 80
 
@@ -104,70 +109,87 @@ def _mean(values: np.ndarray, axis: Any = None) -> np.ndarray:
     return ratio(np.nansum(values, axis), np.sum(~np.isnan(values), axis))
 
 
-def _noises(learned: Mapping[str, Any]) -> np.ndarray:
-    return learned["noise"] * np.exp(learned["noise_spread"] * _NOISES)
+def _mode(priors: _Priors, loss: Callable[[dict[str, float]], float]) -> dict[str, float]:
+    """`loss` is the negative of a log-likelihood."""
 
+    def values(point: np.ndarray) -> dict[str, float]:
+        pairs = zip(priors.items(), point, strict=True)
+        return {name: float(back(mean + deviation * at)) for (name, (back, mean, deviation)), at in pairs}
 
-def _log_weights(panel: Level) -> np.ndarray:
-    """Of (step, population, noise): the joint density of a noise and of the population's steps so far."""
-    learned, scales = panel.learned, _noises(panel.learned) + level.LEAST_NOISE
-    errors = np.nan_to_num(panel.seen["rate"] - level.expected(np, panel.seen, learned))[..., None] / scales
-    freedom, known = learned["freedom"], ~np.isnan(panel.seen["rate"])[..., None]
-    densities = stats.t.logpdf(0, freedom) - np.log(scales) - (freedom + 1) / 2 * np.log1p(errors**2 / freedom)
-    return np.cumsum(known * densities, axis=0) - _NOISES**2 / 2
+    def total(point: np.ndarray) -> float:
+        return point @ point / 2 + loss(values(point))
+
+    return values(minimize(total, np.zeros(len(priors)), method="L-BFGS-B", options={"ftol": 1e-6}).x)
 
 
 def _dynamics(panel: Level, step: int) -> dict[str, float]:
-    seen = panel if panel.contrast is None else _contrasted(panel)
+    cells = panel.rates[..., None] if panel.contrast is None else panel.rates[..., np.tile(_RELIABLE, 2)][..., 1::3]
+    trials = _Trials(cells, step)
 
-    def values(point: np.ndarray) -> dict[str, float]:
-        pairs = zip(_PRIORS.items(), point, strict=True)
-        return {name: float(back(mean + deviation * at)) for (name, (back, mean, deviation)), at in pairs}
+    def error_of(course: Mapping[str, float]) -> float:
+        sizes = np.sqrt(trials.errors(course) ** 2 + level.LEAST_NOISE**2)
+        return np.nansum(np.log(_mean(sizes, (0, 1, 3))))
 
-    def loss(point: np.ndarray) -> float:
-        densities = logsumexp(_log_weights(replace(seen, learned=values(point)))[-1], axis=-1)
-        return (point @ point / 2 - densities.sum()) / len(densities)
-
-    learned = values(minimize(loss, np.zeros(len(_PRIORS)), method="L-BFGS-B", options={"ftol": 1e-6}).x)
-    return learned | {"future_scale": _future_scale(replace(panel, learned=learned), step)}
-
-
-def _contrasted(panel: Level) -> Level:
-    """Without the cells that the likelihood does not see."""
-    used = np.flatnonzero(panel.contrast)
-    return replace(panel, rates=panel.rates[..., used], contrast=np.take(panel.contrast, used))
+    course = _mode(_COURSE, error_of)
+    seen = replace(panel, learned=course).seen
+    surprises = seen["rate"] - level.expected(np, seen, course)
+    learned = course | _mode(_NOISE, lambda noise: -logsumexp(_log_weights(surprises, noise)[-1], axis=-1).sum())
+    return learned | _width(trials, learned, _log_weights(surprises, learned))
 
 
-def _future_scale(panel: Level, step: int) -> float:
-    """By the quantile score of summed rates, as a geometric mean over populations, so that each counts alike."""
-    learned, rng = panel.learned, np.random.default_rng(0)
-    rates = panel.rates[..., None] if panel.contrast is None else panel.rates[..., np.tile(_RELIABLE, 2)][..., 1::3]
-    pasts, weights, trials = level.pasts(rates, learned), _log_weights(panel), []
-    every, ahead = max(1, _EVERY // step), max(1, _YEARS_AHEAD // step)
-    for origin in range(max(len(rates) - every, 2), 1, -every):
-        outcome = np.cumsum(rates[origin : origin + ahead], axis=0)
-        own = np.argmax(weights[origin - 1] + rng.gumbel(size=(_DRAWS, *weights.shape[1:])), axis=-1)
-        parameters = {**learned, "noise": _noises(learned)[own][..., None]}
-        shocks = rng.standard_t(learned["freedom"], (len(outcome), _DRAWS, rates.shape[1], 1))
-        start = {name: values[origin] for name, values in pasts.items()}
-        paths = [
-            _summed(start, parameters, size * shocks.clip(-level.WIDEST_SHOCK, level.WIDEST_SHOCK)) for size in (0, 1)
-        ]
-        centre, quantiles = paths[0][:, 0], np.quantile(paths[1] - paths[0], _QUANTILES, axis=1)
-        trials.append((np.where(start["weight"] > 1, outcome - centre, np.nan), quantiles))
-    errors, quantiles = (np.concatenate(parts, axis=-3) for parts in zip(*trials, strict=True))
-
-    def loss(log_scale: float) -> float:
-        misses = errors - np.exp(log_scale) * quantiles
-        scores = _mean(misses * (_QUANTILES[:, None, None, None] - (misses < 0)), (0, 1, 3))
-        return np.nansum(np.log(scores + level.LEAST_NOISE)) + log_scale**2 / 2
-
-    return float(np.exp(minimize_scalar(loss).x))
+def _noises(learned: Mapping[str, Any]) -> np.ndarray:
+    return learned["noise"] * np.exp(learned["noise_spread"] * _NOISES) + level.LEAST_NOISE
 
 
-def _summed(state: Mapping[str, np.ndarray], parameters: Mapping[str, Any], shocks: np.ndarray) -> np.ndarray:
-    rates = []
-    for surprise in shocks:
-        state = level.step(np, state, parameters, {"surprise": surprise})
-        rates.append(state["rate"])
-    return np.cumsum(rates, axis=0)
+def _log_weights(surprises: np.ndarray, learned: Mapping[str, Any]) -> np.ndarray:
+    """Of (step, population, noise): the joint density of a noise and of the population's steps so far."""
+    densities = stats.t.logpdf(surprises[..., None], level.FREEDOM, scale=_noises(learned))
+    return np.nancumsum(densities, axis=0) - _NOISES**2 / 2
+
+
+@dataclass(frozen=True, eq=False)
+class _Trials:
+    """Forecasts of summed `rates`, which are of (step, population, cell). Results are (ahead, origin, ...)."""
+
+    rates: np.ndarray
+    step: int
+
+    @cached_property
+    def origins(self) -> np.ndarray:
+        every = max(1, _EVERY // self.step)
+        return np.arange(max(len(self.rates) - every, 2), 1, -every)
+
+    @cached_property
+    def outcomes(self) -> np.ndarray:
+        ahead = np.arange(max(1, _YEARS_AHEAD // self.step))
+        padded = np.pad(self.rates, ((0, len(ahead)), (0, 0), (0, 0)), constant_values=np.nan)
+        has_past = np.cumsum(~np.isnan(self.rates), axis=0)[self.origins - 1] > 1
+        return np.where(has_past, np.cumsum(padded[ahead[:, None] + self.origins], axis=0), np.nan)
+
+    def paths(self, course: Mapping[str, float], shocks: np.ndarray) -> np.ndarray:
+        state, rates = {name: past[self.origins] for name, past in level.pasts(self.rates, course).items()}, []
+        for shock in shocks:
+            state = level.step(np, state, course, {"surprise": shock})
+            rates.append(state["rate"])
+        return np.cumsum(rates, axis=0)
+
+    def errors(self, course: Mapping[str, float]) -> np.ndarray:
+        return self.outcomes - self.paths(course, np.zeros(len(self.outcomes)))
+
+
+def _width(trials: _Trials, learned: Mapping[str, float], weights: np.ndarray) -> dict[str, float]:
+    """By the quantile score, with each error over its own forecast's width, so that small ones count too."""
+    rng, errors = np.random.default_rng(0), trials.errors(learned)
+    own = _noises(learned)[np.argmax(weights[trials.origins - 1], axis=-1)][..., None]
+    shocks = rng.standard_t(level.FREEDOM, (len(errors), _DRAWS, 1, 1)) * learned["noise"]
+    # The process is nearly linear, so one set of paths from no migration gives every population's quantiles.
+    paths = _Trials(np.zeros((3, 1, 1)), trials.step).paths(learned, shocks[..., None]).reshape(len(errors), -1)
+    quantiles = np.quantile(paths / learned["noise"], _QUANTILES, axis=1)[..., None, None, None]
+
+    def loss(width: Mapping[str, float]) -> float:
+        noise = level.future_noise(own, {**learned, **width})
+        misses = (errors - noise * quantiles) / (quantiles[-2] * np.sqrt(own * learned["noise"]))
+        scores = _mean(misses * (_QUANTILES.reshape(-1, 1, 1, 1, 1) - (misses < 0)), (0, 1, 2, 4))
+        return _SCORES_WEIGHT * np.nansum(np.log(scores + _SLIGHT_SCORE))
+
+    return _mode(_WIDTH, loss)

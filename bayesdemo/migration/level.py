@@ -19,11 +19,13 @@ from bayesdemo.core.priors import Beta, LogNormal, Normal, Prior
 from bayesdemo.core.process import Array, Arrays, Future
 
 PARAMETERS = ("persistence", "momentum", "noise")
-# One population's few steps hardly tell its persistence and momentum, so each is given about 0.1 either way.
-PERSISTENCE_CONCENTRATION, MOMENTUM_SPREAD = 20, 0.1
+# One population's few steps hardly tell its persistence and momentum, so each is given 0.1 or so either way.
+PERSISTENCE_CONCENTRATION, MOMENTUM_SPREAD = 10, 0.1
 # A closed population has no noise at all, which would leave the posterior without a floor.
 LEAST_NOISE = 1e-5
-# The tails are too heavy to have a variance, and they multiply populations: a future shock is cut at this many scales.
+# Of the Student-t. Estimates that were interpolated between censuses would have it near 1, with no variance at all.
+FREEDOM = 3.0
+# A shock multiplies a population, so a future one is cut at this many scales.
 WIDEST_SHOCK = 12.0
 
 
@@ -40,15 +42,24 @@ def remember(xp: Any, past: Arrays, rate: Array, learned: Arrays) -> Arrays:
 
 
 def step(xp: Any, past: Arrays, parameters: Arrays, shocks: Arrays) -> Arrays:
-    rate = expected(xp, past, parameters) + (parameters["noise"] + LEAST_NOISE) * shocks["surprise"]
+    rate = expected(xp, past, parameters) + shocks["surprise"]
     return {**remember(xp, past, rate, parameters), "rate": rate}
 
 
+def future_noise(noise: Array, learned: Arrays) -> Array:
+    """Calm and turbulent times do not last, so a population's own noise is drawn toward the usual one."""
+    return learned["future_scale"] * noise * (learned["noise"] / noise) ** learned["future_shrinkage"]
+
+
 def pasts(rates: np.ndarray, learned: Arrays) -> dict[str, np.ndarray]:
-    """What is remembered before each step of (step, ...), and after the last. A gap leaves only the mean."""
+    """What is remembered before each step of (step, ...), and after the last.
+
+    The first known rate starts the mean, and a gap leaves only the mean.
+    """
     states = [dict.fromkeys(("last", "mean", "weight"), np.zeros(rates.shape[1:]))]
     for rate in rates:
-        kept, new = states[-1] | {"last": states[-1]["mean"]}, remember(np, states[-1], rate, learned)
+        kept, new = states[-1] | {"last": states[-1]["mean"]}, states[-1] | {"mean": np.where(states[-1]["weight"], states[-1]["mean"], rate)}
+        new = remember(np, new, rate, learned)
         states.append({name: np.where(np.isnan(rate), kept[name], new[name]) for name in kept})
     return {name: np.stack([state[name] for state in states]) for name in states[0]}
 
@@ -100,8 +111,9 @@ class Level:
 
     @cached_property
     def seen(self) -> dict[str, np.ndarray]:
-        """What the likelihood sees: each step's `rate`, and the `last` and `mean` before it."""
-        seen = {"rate": self.rates, "last": self._pasts["last"][:-1], "mean": self._pasts["mean"][:-1]}
+        """What the likelihood sees: each step's `rate` but the first, and the `last` and `mean` before it."""
+        later = np.where(self._pasts["weight"][:-1], self.rates, np.nan)
+        seen = {"rate": later, "last": self._pasts["last"][:-1], "mean": self._pasts["mean"][:-1]}
         if self.contrast is None:
             return seen
         used = self.contrast != 0
@@ -117,7 +129,7 @@ class Level:
         seen = {key: pm.Data(f"{label}past_{key}", values[known]) for key, values in self.seen.items()}
         pm.StudentT(
             f"{label}gain",
-            nu=pm.Data(f"{label}freedom", float(self.learned["freedom"])),
+            nu=FREEDOM,
             mu=expected(pt, seen, parameters),
             sigma=parameters["noise"] + LEAST_NOISE,
             observed=seen["rate"],
@@ -131,7 +143,7 @@ class Level:
         from scipy import stats
 
         parameters = {key: posterior[self.name + key].values[:, None] for key in PARAMETERS}
-        law = self.learned["freedom"], expected(np, self.seen, parameters), parameters["noise"] + LEAST_NOISE
+        law = FREEDOM, expected(np, self.seen, parameters), parameters["noise"] + LEAST_NOISE
         again = law[1] + law[2] * rng.standard_t(law[0], law[1].shape)
         return Replication(
             xr.Dataset({variable: ("time", self.seen["rate"], {"long_name": long_name})}, {"time": times}),
@@ -146,10 +158,10 @@ class Level:
         cells = (slice(None), *[None] * (self.rates.ndim - 1))
         parameters = {key: future.posterior[self.name + key][cells] for key in PARAMETERS}
         start = {name: future.each(values[-1]) for name, values in self._pasts.items()}
-        shocks = {"surprise": self.learned["future_scale"] * surprises}
+        shocks = {"surprise": future_noise(parameters["noise"] + LEAST_NOISE, self.learned)[:, None] * surprises}
         return future.scan(step, start, {**self.learned, **parameters}, shocks, keep=["rate"])["rate"]
 
     def unfold(self, future: Future) -> Array:
         """The whole population's log gain in each step, of (draw, time)."""
-        surprises = future.student("surprise", self.learned["freedom"], "time")
+        surprises = future.student("surprise", FREEDOM, "time")
         return without_snowball(future.xp, self.paths(future, future.xp.clip(surprises, -WIDEST_SHOCK, WIDEST_SHOCK)))

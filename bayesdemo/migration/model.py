@@ -23,7 +23,7 @@ from bayesdemo.core.scenarios import Setting, is_constant, scenario_paths
 from bayesdemo.errors import InputError, Notes
 from bayesdemo.migration import ages, forecast
 from bayesdemo.migration.data import read_migration
-from bayesdemo.migration.level import WIDEST_SHOCK, Level, priors_from
+from bayesdemo.migration.level import FREEDOM, WIDEST_SHOCK, Level, priors_from
 from bayesdemo.migration.past import FIVE_YEARLY, YEARLY, Past
 
 if TYPE_CHECKING:
@@ -161,7 +161,7 @@ class Migration(LearningModel):
 def _departures(future: Future, past: Past, level: Level) -> Array:
     """Of (draw, time, sex, age). Neighbouring bands move together, and a turbulent step is so at every age."""
     xp, learned = future.xp, level.learned
-    calm = future.gamma("calm", learned["freedom"] / 2, "time") / (learned["freedom"] / 2)
+    calm = future.gamma("calm", FREEDOM / 2, "time") / (FREEDOM / 2)
     alike = future.normal("age_surprise", "time", "band") @ np.linalg.cholesky(ages.correlation(learned)).T
     by_band = level.paths(future, alike * xp.minimum(calm**-0.5, WIDEST_SHOCK)[..., None])
     by_band = xp.clip(by_band * np.ravel(learned["spread"]), -ages.LARGEST_DEPARTURE, ages.LARGEST_DEPARTURE)
