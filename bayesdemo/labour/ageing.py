@@ -1,86 +1,100 @@
 """The table's own population carried forward, for when no cohort forecast is joined.
 
-Every five years each cohort moves up under a standard mortality schedule, and is multiplied by an excess: what the
-same ages last gained or lost beyond that schedule, through migration and their real mortality. Those not yet counted
-enter in the numbers that the youngest group has. Births are not modelled, so this serves for 10 or 20 years.
+Every five years each cohort moves up under the standard life table, and is multiplied by an excess: what the same ages
+last gained or lost beyond that table, through migration and their real mortality. Births are not modelled, so this
+serves for 10 or 20 years.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
-from bayesdemo.cohort.ages import interpolation, ratio
-from bayesdemo.labour.ages import STEP, AgeGroups
-from bayesdemo.labour.evidence import anchors, usable
-from bayesdemo.labour.shocks import Shape, Shocks
+from bayesdemo.core.process import Array, Arrays, Future
+from bayesdemo.demography.ages import interpolation, ratio
+from bayesdemo.labour.ages import STEP, WorkingAges
+from bayesdemo.labour.changes import LEAST_JUMP_IN_POPULATION, anchors, jumps, usable
+from bayesdemo.labour.shocks import Shocks
 
-_SHAPE = Shape(across_five_ages=0.7, across_sexes=0.8, young=1, older=1, degrees_of_freedom=4)
-# An excess beyond this, on the log scale in five years, is a break in the series and is not carried on in full.
+#: How much of an excess lasts, and the scale of what is new in it, are learned for the entrants and at these ages.
+KNOTS = {"entrants": None, "young": 25, "middle": 45, "old": 75}
+# An excess beyond this, on the log scale in five years, is not carried on in full.
 _LARGEST_EXCESS = 0.5
-# Cohorts within a group differ in size, so between steps it strays from a straight path: by this share, half way.
-_STRAY = 0.015
 
 
-class _Excess(NamedTuple):
-    """How much of the last excess lasts into the next step, and the scale of what is new in it."""
+@dataclass(frozen=True, eq=False)
+class Ageing:
+    """`counts` are of (year, sex, group), in the years that have them all."""
 
-    lasting: float
-    scale: float
+    years: np.ndarray
+    counts: np.ndarray
+    groups: WorkingAges
 
+    @classmethod
+    def of(cls, observed: xr.Dataset) -> Self:
+        counted = usable(observed["population"]).dropna("time", how="any")
+        return cls(counted["time"].values, counted.values, WorkingAges.of(observed, "group"))
 
-# Swings in births and migration pass; a difference in old people's mortality stays.
-_ENTRANTS = _Excess(0.3, 0.07)
-_BY_AGE = {25: _Excess(0.6, 0.03), 45: _Excess(0.7, 0.015), 70: _Excess(1.0, 0.02)}
+    @cached_property
+    def jumps(self) -> dict[int, float]:
+        """The years in which the total jumps, and by what share."""
+        total = np.log(self.counts.sum(axis=(1, 2), keepdims=True).clip(min=1e-12))
+        found = jumps(self.years, total, LEAST_JUMP_IN_POPULATION).ravel()
+        return {int(year): float(np.expm1(jump)) for year, jump in zip(self.years, found, strict=True) if jump}
 
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Of (knot, group)."""
+        new = self.groups.entering(STEP) / self.groups.widths
+        return np.vstack([new, (1 - new) * interpolation(np.array(list(KNOTS.values())[1:]), self.groups.middles)])
 
-def aged_population(
-    observed: xr.Dataset, future: np.ndarray, draws: int, rng: np.random.Generator | None
-) -> xr.DataArray:
-    """Draws of (draw, time, sex, age). Without `rng` every draw is the central path."""
-    groups = AgeGroups.of(observed, "group")
-    counted = usable(observed["population"]).dropna("time", how="any")
-    years, population = counted["time"].values, counted.values[-1]
-    excess = _last_excess(years, counted.values, groups)
-    lasting, scale = _behaviour(groups)
-    shocks = Shocks.over(_SHAPE, groups, len(population))
+    @cached_property
+    def _survivors(self) -> np.ndarray:
+        return self.groups.survivors(STEP)
 
-    steps = np.arange(years[-1], future[-1] + STEP, STEP)
-    path = np.empty((draws, steps.size, *population.shape))
-    path[:, 0] = population
-    for step in range(1, steps.size):
-        excess = lasting * excess
-        if rng is not None:
-            excess = excess + scale * shocks.draw(np.ones(draws), np.zeros(draws), rng).reshape(path[:, 0].shape)
-        path[:, step] = _moved_up(path[:, step - 1], groups, STEP) * np.exp(
-            excess.clip(-_LARGEST_EXCESS, _LARGEST_EXCESS)
-        )
-    between = np.einsum("dksa,kt->dtsa", path, interpolation(steps, future), optimize=True)
-    if rng is not None:
-        along = (future - steps[0]) % STEP / STEP
-        strays = rng.standard_normal((draws, steps.size, 1, groups.lower.size))[:, (future - steps[0]) // STEP]
-        between *= np.exp(_STRAY * 4 * (along * (1 - along))[:, None, None] * strays)
-    coords = {"time": future, "sex": observed["sex"].values, "age": groups.lower}
-    return xr.DataArray(between, coords, ("draw", "time", "sex", "age"))
+    def excess(self, start: int, end: int) -> np.ndarray:
+        """Between two positions among the years, for each five years."""
+        first, last = self.years[[start, end]]
+        expected = self.counts[start] @ (self._survivors if last - first == STEP else self.groups.survivors(last - first))[-1]
+        expected = expected * np.prod([1 + share for year, share in self.jumps.items() if first < year <= last])
+        gain = ratio(self.counts[end], expected, otherwise=1) ** (STEP / (last - first))
+        return np.log(np.clip(gain, *np.exp([-_LARGEST_EXCESS, _LARGEST_EXCESS])))
 
+    def steps(self, years: np.ndarray) -> np.ndarray:
+        """The year in which each step ends."""
+        return np.arange(self.years[-1] + STEP, years[-1] + STEP, STEP)
 
-def _moved_up(population: np.ndarray, groups: AgeGroups, years: float) -> np.ndarray:
-    entrants = population[..., :1] * groups.entering(years) / groups.widths[0]
-    return (population * groups.survival(years)) @ groups.moved(years) + entrants
+    def step(self, xp: Any, state: Arrays, lasting: np.ndarray, shocks: Arrays) -> Arrays:
+        excess = lasting * state["excess"] + shocks["excess"]
+        gain = xp.clip(excess, -_LARGEST_EXCESS, _LARGEST_EXCESS) / STEP
+        yearly = [(state["people"] @ self._survivors[k]) * xp.exp((k + 1) * gain) for k in range(STEP)]
+        return {"people": yearly[-1], "excess": excess, "yearly": xp.stack(yearly, axis=1)}
 
+    def unfold(self, future: Future, years: np.ndarray, learned: Mapping[str, Any]) -> Array:
+        """The population of (draw, time, sex, group)."""
+        law = Shocks.over(learned, self.groups, self.counts.shape[1])
+        errors = law.draw(future, "population", future.each(1.0), None, "population_step", "group")
+        start = {name: future.each(value) for name, value in self._start().items()}
+        shocks = {"excess": errors * self.by_group(learned, "scale")}
+        yearly = future.scan(self.step, start, self.by_group(learned, "lasting"), shocks, keep=["yearly"])["yearly"]
+        return yearly[:, *divmod(years - self.years[-1] - 1, STEP)]
 
-def _last_excess(years: np.ndarray, population: np.ndarray, groups: AgeGroups) -> np.ndarray:
-    chosen = anchors(years)
-    if len(chosen) == 1:
-        return np.zeros(population.shape[1:])
-    span = years[-1] - years[chosen[-2]]
-    gain = ratio(population[-1], _moved_up(population[chosen[-2]], groups, span), otherwise=1)
-    limit = np.exp(_LARGEST_EXCESS)
-    return np.log(np.clip(gain ** (STEP / span), 1 / limit, limit))
+    def central(self, years: np.ndarray, learned: Mapping[str, Any]) -> np.ndarray:
+        """The path with no shocks, of (time, sex, group)."""
+        state: Arrays = self._start()
+        yearly = []
+        for _ in self.steps(years):
+            state = self.step(np, state, self.by_group(learned, "lasting"), {"excess": 0})
+            yearly.extend(state["yearly"].swapaxes(0, 1))
+        return np.array(yearly)[years - self.years[-1] - 1]
 
+    def by_group(self, learned: Mapping[str, Any], name: str) -> np.ndarray:
+        return np.array([learned[f"{name}_{knot}"] for knot in KNOTS]) @ self.weights
 
-def _behaviour(groups: AgeGroups) -> np.ndarray:
-    """`lasting` and `scale` for each group."""
-    settled = np.array(list(_BY_AGE.values())).T @ interpolation(np.array(list(_BY_AGE)), groups.middles)
-    new = groups.entering(STEP) / groups.widths
-    return new * np.array(_ENTRANTS)[:, None] + (1 - new) * settled
+    def _start(self) -> dict[str, np.ndarray]:
+        chosen = anchors(self.years)
+        excess = self.excess(*chosen[-2:]) if len(chosen) > 1 else np.zeros(self.counts.shape[1:])
+        return {"people": self.counts[-1], "excess": excess}

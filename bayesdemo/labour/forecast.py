@@ -11,12 +11,12 @@ import xarray as xr
 
 from bayesdemo.core import phrases
 from bayesdemo.core.forecast import Forecast
+from bayesdemo.core.summary import TOTAL
 from bayesdemo.errors import ForecastWarning, Notes
 from bayesdemo.labour import joining, workforce
-from bayesdemo.labour.ages import AgeGroups
-from bayesdemo.labour.evidence import usable
+from bayesdemo.labour.ages import WorkingAges
+from bayesdemo.labour.changes import Record
 from bayesdemo.labour.retirement import LaterRetirement
-from bayesdemo.labour.simulation import latest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,14 +38,15 @@ class LabourForecast(Forecast):
     def with_population(self, population: Forecast) -> Self:
         """Add the labour force and the workers per older inactive person, from a cohort forecast's population.
 
-        The two are joined draw by draw, and are independent of each other. The rates stay as they are.
+        The two are joined draw by draw, and are independent of each other. The rates stay as they are. A
+        forecast of regions gives each region's labour force at the nation's rates, and their sum.
         """
         rates = self.draws["participation_rate"]
         notes = Notes([text for text in self.notes.remarks if text not in (AGED, LONG_AGED)], list(self.notes.warnings))
         people = joining.population_draws(population, rates, self.fit.observed, notes)
         for text in notes.warnings[len(self.notes.warnings) :]:
             warnings.warn(text, ForecastWarning, stacklevel=2)
-        draws = workforce.variables(rates, self._ages, people, unit=phrases.unit_of(population.draws["population"]))
+        draws = workforce.labelled(rates, self._ages, people, unit=phrases.unit_of(population.draws["population"]))
         return replace(self, draws=draws, notes=notes, population=population)
 
     @cached_property
@@ -55,24 +56,23 @@ class LabourForecast(Forecast):
             return past
         rates = past["participation_rate"]
         people, unit = joining.past_population(self.population, rates), phrases.unit_of(self.draws["labour_force"])
-        return workforce.variables(rates, self._ages, people, unit=unit)
+        return workforce.labelled(rates, self._ages, people, unit=unit)
 
     @property
-    def _ages(self) -> AgeGroups:
-        return AgeGroups.of(self.fit.observed)
+    def _ages(self) -> WorkingAges:
+        return WorkingAges.of(self.fit.observed)
 
     def _latest_rates(self) -> np.ndarray:
-        known = usable(self.fit.observed["participation_rate"])
-        return latest(known["time"].values, known.values)[0]
+        return Record.of(self.fit.observed).latest()[0]
 
     def headline(self) -> list[str]:
-        last = self.draws.isel(time=-1)
+        last = _nation(self.draws.isel(time=-1))
         year, lines = last["time"].item(), []
         if "labour_force" in last:
             force = last["labour_force"].sum(["sex", "age"])
             unit = phrases.unit_of(last["labour_force"])
             lines.append(f"Labour force in {year}: {phrases.interval(force, unit=unit)}.")
-            past = self.history["labour_force"].sum(["sex", "age"], skipna=False).dropna("time")
+            past = _nation(self.history)["labour_force"].sum(["sex", "age"], skipna=False).dropna("time")
             if past.size:
                 size = phrases.number(float(past[-1]), unit=unit)
                 lines.append(
@@ -118,3 +118,7 @@ class LabourForecast(Forecast):
         columns = {"latest observed": self._latest_rates(), "median": median, "lower 95%": low, "upper 95%": high}
         table = pd.DataFrame({name: (100 * values).round(1).ravel() for name, values in columns.items()}, cells)
         return {f"Participation in {last['time'].item()}, percent": table.reset_index()}
+
+
+def _nation(variables: xr.Dataset) -> xr.Dataset:
+    return variables.sel(region=TOTAL) if "region" in variables.dims else variables

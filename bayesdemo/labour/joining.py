@@ -3,9 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from bayesdemo.cohort.ages import interpolation
 from bayesdemo.core import phrases
+from bayesdemo.core.fit import MAX_FORECAST_VALUES
 from bayesdemo.core.forecast import Forecast
+from bayesdemo.core.summary import TOTAL
+from bayesdemo.demography.ages import interpolation
 from bayesdemo.errors import InputError, Notes
 
 _DIMS = ("draw", "time", "sex", "age")
@@ -15,12 +17,14 @@ _MOST_MISMATCH = 1.25
 
 def population_draws(forecast: Forecast, rates: xr.DataArray, observed: xr.Dataset, notes: Notes) -> xr.DataArray:
     """Years that the cohort forecast steps over are interpolated; years that it observed are the same in every draw."""
-    if not isinstance(forecast, Forecast) or set(getattr(forecast.draws.get("population"), "dims", ())) != set(_DIMS):
+    dims = getattr(forecast.draws.get("population"), "dims", ()) if isinstance(forecast, Forecast) else ()
+    if set(dims) - {"region"} != set(_DIMS):
         raise InputError(
             "A labour forecast is joined to a forecast of the population by sex and age. "
             "Give it one such as Cohort().fit(data).forecast(to=2050)."
         )
-    ahead, past, years = forecast.draws["population"].transpose(*_DIMS), _counted(forecast), rates["time"].values
+    ahead = forecast.draws["population"].transpose("draw", ..., *_DIMS[1:])
+    past, years = _counted(forecast), rates["time"].values
     known = np.concatenate([past["time"], ahead["time"]])
     if years[0] < known[0] or years[-1] > known[-1]:
         raise InputError(
@@ -32,14 +36,27 @@ def population_draws(forecast: Forecast, rates: xr.DataArray, observed: xr.Datas
         notes.add("Between the cohort forecast's steps, each age group's population was interpolated.")
     if not np.isin(rates["age"], ahead["age"]).all():
         notes.add("The cohort forecast's age groups were split smoothly, to match those of the rates.")
-    _compare(past, observed, notes)
+    _compare(past.sel(region=TOTAL) if "region" in dims else past, observed, notes)
+    if "region" in dims:
+        notes.add("Every region has the nation's participation rates: regions differ by their populations alone.")
+        _check_size(rates, ahead)
 
     count = rates.sizes["draw"]
     chosen = ahead.values[np.arange(count) * ahead.sizes["draw"] // count]
-    from_past, from_ahead = np.split(interpolation(known, years), [past.sizes["time"]])
-    people = np.einsum("dksa,kt->dtsa", chosen, from_ahead, optimize=True) + np.tensordot(from_past.T, past.values, 1)
-    coords = {"time": years, "sex": ahead["sex"].values, "age": ahead["age"].values}
-    return _for_sexes(xr.DataArray(people, coords, _DIMS), rates)
+    from_past, from_ahead = np.split(interpolation(known, years).astype(chosen.dtype), [past.sizes["time"]])
+    people = np.einsum("...ksa,kt->...tsa", chosen, from_ahead, optimize=True)
+    people += np.einsum("...ksa,kt->...tsa", past.values, from_past)
+    coords = {dim: ahead[dim].values for dim in ahead.dims[1:]} | {"time": years}
+    return _for_sexes(xr.DataArray(people, coords, ahead.dims), rates)
+
+
+def _check_size(rates: xr.DataArray, ahead: xr.DataArray) -> None:
+    values = rates.size // rates.sizes["age"] * ahead.sizes["age"] * ahead.sizes["region"]
+    if values > MAX_FORECAST_VALUES:
+        raise InputError(
+            f"{ahead.sizes['region']:,} regions by {rates.sizes['draw']:,} draws of the rates make {values:,} values, "
+            f"past the limit of {MAX_FORECAST_VALUES:,}. Fit the rates with fewer draws (--draws), or shorten the horizon."
+        )
 
 
 def past_population(forecast: Forecast, rates: xr.DataArray) -> xr.DataArray:
@@ -48,12 +65,13 @@ def past_population(forecast: Forecast, rates: xr.DataArray) -> xr.DataArray:
 
 
 def _counted(forecast: Forecast) -> xr.DataArray:
-    return forecast.history["population"].transpose(*_DIMS[1:]).dropna("time").reset_coords(drop=True)
+    """The years in which everyone was counted."""
+    return forecast.history["population"].transpose(..., *_DIMS[1:]).dropna("time").reset_coords(drop=True)
 
 
 def _for_sexes(population: xr.DataArray, rates: xr.DataArray) -> xr.DataArray:
     if rates["sex"].values.tolist() == ["total"]:
-        return population.sum("sex").expand_dims(sex=["total"])
+        return population.sum("sex").expand_dims(sex=["total"], axis=-2)
     return population.sel(sex=rates["sex"].values)
 
 

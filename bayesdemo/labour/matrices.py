@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesdemo.cohort.ages import ratio
+from bayesdemo.demography.ages import ratio
 from bayesdemo.errors import InputError
 
 # Sums of probabilities may pass 1 by this much through rounding.

@@ -1,21 +1,22 @@
 """The matrix models as a forecast: the last step's matrices, applied again and again."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemo.cohort.ages import interpolation, ratio
 from bayesdemo.core.reference import Reference
+from bayesdemo.demography.ages import interpolation, ratio
 from bayesdemo.errors import InputError, Notes
-from bayesdemo.labour import matrices, workforce
-from bayesdemo.labour.ageing import aged_population
-from bayesdemo.labour.ages import AgeGroups
-from bayesdemo.labour.evidence import usable
-from bayesdemo.labour.rates import flow_columns
-from bayesdemo.labour.simulation import latest
+from bayesdemo.labour import matrices
+from bayesdemo.labour.ageing import Ageing
+from bayesdemo.labour.ages import WorkingAges
+from bayesdemo.labour.changes import Record, usable
+from bayesdemo.labour.data import flow_columns
+from bayesdemo.labour.workforce import from_own_table
 
 type Matrix = Literal[1, 2, 3]
 
@@ -26,9 +27,9 @@ _METHODS = {
 }
 
 
-def project(observed: xr.Dataset, future: np.ndarray, matrix: Matrix | None, notes: Notes) -> Reference:
+def project(observed: xr.Dataset, future: np.ndarray, matrix: Matrix | None, learned: Mapping[str, Any], notes: Notes) -> Reference:
     """Unless one is chosen: the third model where there are gross flows, else the second, or failing that the first."""
-    ages, known = AgeGroups.of(observed), usable(observed["participation_rate"])
+    ages, known = WorkingAges.of(observed), usable(observed["participation_rate"])
     obstacle = _obstacle(known, ages)
     if obstacle and matrix in (2, 3):
         raise InputError(f"Matrix model {matrix} needs {obstacle}. Use --option matrix=1.")
@@ -38,7 +39,7 @@ def project(observed: xr.Dataset, future: np.ndarray, matrix: Matrix | None, not
 
     tables = {}
     if matrix == 1:
-        last = latest(known["time"].values, known.values)[0]
+        last = Record.of(observed).latest()[0]
         rates = np.broadcast_to(last, (future.size, *last.shape))
     else:
         origin, width = int(known["time"][-1]), int(ages.widths[0])
@@ -54,15 +55,11 @@ def project(observed: xr.Dataset, future: np.ndarray, matrix: Matrix | None, not
             ["sex", *table.columns[:-1]]
         ]
 
-    population, everyone = None, True
-    if "population" in observed:
-        population, everyone = aged_population(observed, future, 1, None)[0], AgeGroups.of(observed, "group").open
-    projected = workforce.labelled(rates, future, observed)
-    median = workforce.variables(projected, ages, population, everyone=everyone, unit=observed.attrs["unit"])
-    return Reference(_METHODS[matrix], median, tables=tables)
+    population = Ageing.of(observed).central(future, learned) if "population" in observed else None
+    return Reference(_METHODS[matrix], from_own_table(observed, future, rates, population), tables=tables)
 
 
-def _obstacle(known: xr.DataArray, ages: AgeGroups) -> str:
+def _obstacle(known: xr.DataArray, ages: WorkingAges) -> str:
     """What transitions would need, that the data lack."""
     widths = ages.widths[:-1] if ages.open else ages.widths
     if np.ptp(widths):
@@ -76,13 +73,13 @@ def _obstacle(known: xr.DataArray, ages: AgeGroups) -> str:
 class _LastStep:
     """One sex's rates and population of (start or end, age), and the moves between them."""
 
-    ages: AgeGroups
+    ages: WorkingAges
     rates: np.ndarray
     people: np.ndarray
     moves: matrices.Moves
 
     @classmethod
-    def of(cls, step: xr.Dataset, ages: AgeGroups) -> "_LastStep":
+    def of(cls, step: xr.Dataset, ages: WorkingAges) -> "_LastStep":
         rates = step["participation_rate"].values
         people = step["population"].sel(group=ages.lower).values if "population" in step else np.full(1, np.nan)
         flows = {name: step[name].values[0] for name in flow_columns(step)}

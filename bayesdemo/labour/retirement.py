@@ -8,9 +8,8 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from bayesdemo.cohort.ages import interpolation
+from bayesdemo.demography.ages import AgeGroups, interpolation
 from bayesdemo.errors import InputError
-from bayesdemo.labour.ages import AgeGroups
 
 DELAY, COMPLETE_BY = "retirement_delay", "retirement_by"
 SETTINGS = (DELAY, f"{DELAY}_female", f"{DELAY}_male", COMPLETE_BY)
@@ -41,15 +40,13 @@ class LaterRetirement:
             raise InputError(f"{COMPLETE_BY} is {complete_by}, but must be a year after the data's last, {origin}.")
         return cls({sex: scenario.get(f"{DELAY}_{sex}", scenario.get(DELAY, 0)) for sex in sexes}, origin, complete_by)
 
-    def apply(self, levels: np.ndarray, future: np.ndarray, ages: AgeGroups) -> None:
-        """Change levels of (draw, time, sex, age) in place. Nobody's participation falls."""
+    def as_if_younger(self, years: np.ndarray, ages: AgeGroups) -> np.ndarray:
+        """Weights of (time, sex, age, age) that give each group the level of those younger by the delay so far."""
         affected = np.interp(ages.middles, _AFFECTED_AGES, [0, 1])
         if not affected.any():
             raise InputError(f"A later retirement needs rates above age {_AFFECTED_AGES[0]}, and the data have none.")
-        for time, done in enumerate(np.interp(future, [self.origin, self.complete_by], [0, 1])):
-            for sex, delay in enumerate(self.delays.values()):
-                younger = interpolation(ages.middles, ages.middles - done * delay * affected)
-                levels[:, time, sex] = np.maximum(levels[:, time, sex], levels[:, time, sex] @ younger)
+        delays = np.outer(np.interp(years, [self.origin, self.complete_by], [0, 1]), list(self.delays.values()))
+        return np.moveaxis(interpolation(ages.middles, ages.middles - delays[..., None] * affected), 0, -2)
 
     def describe(self) -> str:
         years = {sex: f"{delay:g} year{'s' * (delay != 1)}" for sex, delay in self.delays.items()}

@@ -7,12 +7,14 @@ starts earlier if the table counts children too.
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from bayesdemo import io
 from bayesdemo.errors import InputError, Notes
-from bayesdemo.labour.ages import STEP, AgeGroups
-from bayesdemo.labour.evidence import MEMORY_YEARS, Evidence, usable
-from bayesdemo.labour.transitions import MARGIN
+from bayesdemo.labour.ageing import Ageing
+from bayesdemo.labour.ages import STEP, WorkingAges
+from bayesdemo.labour.changes import MEMORY_YEARS, Record, usable
+from bayesdemo.labour.levels import MARGIN
 
 _PURPOSE = "the labour model"
 _RATE = "participation_rate"
@@ -24,9 +26,11 @@ _RATE_TOLERANCE = 0.02
 # Statistical offices open their last group at this age or later. An open group outnumbers the one before it.
 _USUAL_OPEN_AGE = 65
 _LAST_AGE = 120
+# No country's rates have fallen to this share of the last year's in one year: the year is not fully reported.
+_INCOMPLETE = 0.7
 
 
-def prepare_rates(table: pd.DataFrame, notes: Notes) -> xr.Dataset:
+def prepare_rates(table: pd.DataFrame, suppressed_below: float | None, notes: Notes) -> xr.Dataset:
     if "time" in table and "year" not in table:
         raise InputError("The labour model takes one figure a year, not months or quarters. Give annual averages.")
     io.require(table, "year", "age", purpose=_PURPOSE)
@@ -35,6 +39,8 @@ def prepare_rates(table: pd.DataFrame, notes: Notes) -> xr.Dataset:
     for name in counts:
         io.refuse_rows(table, table[name] < 0, name, "the count is negative", "Correct it, or leave it empty.")
     io.refuse_rows(table, table["age"] > _LAST_AGE, "age", "nobody is so old", "Give ages in years.")
+    if {"population", "active"} <= set(table):
+        table = _with_suppressed(table, suppressed_below, notes)
     table = table.assign(**{_RATE: _rates(table, notes)})
     counts = [name for name in counts if name != "active" and table[name].notna().any()]
     grid = io.to_grid(table, [_RATE, *counts], ["time", "sex", "age"], notes)
@@ -60,6 +66,7 @@ def flow_columns(names: pd.Index | xr.Dataset) -> list[str]:
 
 def review(observed: xr.Dataset, notes: Notes) -> xr.Dataset:
     """Say what the fit will have to do without, now that the excluded years are known."""
+    observed = _without_unreported_end(observed, notes)
     rates = usable(observed[_RATE])
     never = rates.isnull().all("time")
     if never.any():
@@ -74,18 +81,62 @@ def review(observed: xr.Dataset, notes: Notes) -> xr.Dataset:
         notes.add(
             f"Rates within {MARGIN:.1%} of 0 or 1 were not learned from, and forecasts start no nearer than that."
         )
-    evidence = Evidence.of(observed, "constant-rates")
-    if (filled := evidence.years[evidence.interpolated]).size:
+    record = Record.of(observed)
+    if (filled := record.years[record.interpolated]).size:
         notes.add(
             f"{filled.size} of the years from {filled[0]} to {filled[-1]} lie on straight lines, as if interpolated, "
             "and were not used to judge how much the rates vary from year to year."
         )
-    changes = evidence.changes().years
+    changes = record.changes().years
     if not changes.size:
         notes.warn(f"The data hold no change over about {STEP} years, so the trend is that of other countries.")
-    elif changes.size < len(evidence.anchors) - 1 and origin - int(rates["time"][0]) > MEMORY_YEARS:
+    elif changes.size < len(record.anchors) - 1 and origin - int(rates["time"][0]) > MEMORY_YEARS:
         notes.add(f"The model learns from the changes of the last {MEMORY_YEARS} years.")
-    return _without_unusable_population(observed, notes)
+    _name_breaks(record, observed, notes)
+    return _checked_population(observed, notes)
+
+
+def _with_suppressed(table: pd.DataFrame, given: float | None, notes: Notes) -> pd.DataFrame:
+    """Left out, the years in which few were active would be missing, and the rate too high."""
+    limit = io.suppression_limit(table, "active", given, notes)
+    if limit is None:
+        return table
+    notes.add("Each suppressed count of the active stands in at half that limit.")
+    middle = np.minimum(limit, table["population"]) / 2
+    return table.assign(active=table["active"].mask(io.marked(table, "suppressed", "active"), middle))
+
+
+def _without_unreported_end(observed: xr.Dataset, notes: Notes) -> xr.Dataset:
+    """Last years whose rates are zero, or a fraction of those before, are excluded."""
+    rates = usable(observed[_RATE])
+    for last in range(max(rates.sizes["time"] - STEP - 1, 0), rates.sizes["time"] - 1):
+        before, after = xr.broadcast(rates[last], rates[last + 1 :])
+        shares = after.where(before.notnull()).sum(["sex", "age"]) / before.where(after.notnull()).sum(["sex", "age"])
+        if (shares < _INCOMPLETE).all() and (shares[0] == 0 or shares["time"][0] - rates["time"][last] <= STEP):
+            years = shares["time"].values
+            notes.warn(
+                f"The rates of {', '.join(map(str, years))} are only {float(shares.max()):.0%} of those of "
+                f"{int(rates['time'][last])}, so they were taken to be incomplete, and left out. Check those rows. If "
+                f"the fall is real, give the data from {years[0]} on."
+            )
+            unreported = observed["time"].isin(years)
+            masked = observed.assign({_RATE: observed[_RATE].where(~unreported)})
+            return masked.assign_coords(excluded=observed["excluded"] | unreported)
+    return observed
+
+
+def _name_breaks(record: Record, observed: xr.Dataset, notes: Notes) -> None:
+    for at in np.flatnonzero(record.breaks.any(axis=(1, 2)) & (record.years > record.years[-1] - MEMORY_YEARS)):
+        year, moves = record.years[at], np.nan_to_num(record.rates[at] - record.rates[at - 1])
+        most = np.abs(moves) == np.abs(moves).max()
+        advice = f"If {year} or the year before it is in error, leave it out with --exclude."
+        if year == record.years[-1]:
+            advice = f"The forecast starts from {year}: if that year is in error or will pass, use --exclude {year}."
+        notes.warn(
+            f"The series breaks in {year}: the rates jump far more than in other years, by {100 * moves[most][0]:+.0f} "
+            f"points for {_cells(most, observed, 1)}. That was taken for a change of survey or of law, not for a "
+            f"trend. {advice}"
+        )
 
 
 def _rates(table: pd.DataFrame, notes: Notes) -> pd.Series:
@@ -175,17 +226,22 @@ def _widths(grid: xr.Dataset, last_working: int, notes: Notes) -> np.ndarray:
     return widths
 
 
-def _without_unusable_population(observed: xr.Dataset, notes: Notes) -> xr.Dataset:
+def _checked_population(observed: xr.Dataset, notes: Notes) -> xr.Dataset:
     if "population" not in observed:
         return observed
     population = observed["population"].isel(time=~observed["excluded"].values)
     if population.notnull().all(["sex", "group"]).any():
+        for year, share in Ageing.of(observed).jumps.items():
+            notes.warn(
+                f"The population jumps by {share:+.0%} in {year}, as at a new census or boundary. The labour force "
+                f"goes on from the new level, and the jump is not repeated. If it is an error, use --exclude {year}."
+            )
         return observed
     notes.warn("No year has a population for every sex and age, so there is no forecast of the labour force.")
     return observed.drop_dims("group")
 
 
-def _cells(marked: xr.DataArray, observed: xr.Dataset, most: int = 4) -> str:
-    labels = AgeGroups.of(observed).labels
-    names = [f"{observed['sex'].values[sex]} {labels[age]}" for sex, age in np.argwhere(marked.values)]
+def _cells(marked: ArrayLike, observed: xr.Dataset, most: int = 4) -> str:
+    labels = WorkingAges.of(observed).labels
+    names = [f"{observed['sex'].values[sex]} {labels[age]}" for sex, age in np.argwhere(np.asarray(marked))]
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
