@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from bayesdemo.demography.ages import AgeGroups, membership
+from bayesdemo.demography.life_columns import LifeColumns
 from bayesdemo.demography.projection import carry
-from bayesdemo.demography.standard import standard_table
+from bayesdemo.demography.standard import standard_death_rates
 
 #: The years in one transition, as in the matrix models.
 STEP = 5
@@ -78,5 +79,5 @@ class WorkingAges(AgeGroups):
 
     @cached_property
     def _person_years(self) -> np.ndarray:
-        ages = self._single_ages
-        return standard_table(np.arange(ages[-1] + 1), _LIFE_EXPECTANCY).Lx[ages]
+        ages, both = np.arange(self._single_ages[-1] + 1), ("total",)
+        return LifeColumns(np, standard_death_rates(_LIFE_EXPECTANCY, ages, both), ages, both).Lx[0, self._single_ages]

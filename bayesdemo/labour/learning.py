@@ -10,14 +10,14 @@ import xarray as xr
 from bayesdemo.core import timeline
 from bayesdemo.core.learned import shipped
 from bayesdemo.core.pooling import Pooled, pool
-from bayesdemo.core.priors import Beta, LogNormal, Normal, Prior
+from bayesdemo.core.priors import Beta, LogNormal, Normal, Prior, centre_and_spread, like
 from bayesdemo.errors import InputError, Notes
 from bayesdemo.labour import data
 from bayesdemo.labour.ageing import KNOTS, Ageing
 from bayesdemo.labour.ages import STEP, WorkingAges
 from bayesdemo.labour.changes import Changes, Record
 from bayesdemo.labour.levels import to_level, to_rate
-from bayesdemo.labour.shocks import Shocks
+from bayesdemo.labour.shocks import Shocks, variance
 
 # Weak priors, from which the search starts.
 _TAILS: dict[str, Prior] = {"across_five_ages": Beta(2, 2), "across_sexes": Beta(2, 2), "freedom": LogNormal(6, 0.7)}
@@ -25,8 +25,8 @@ _SHAPE = _TAILS | {"young": LogNormal(1, 0.7), "older": LogNormal(1, 0.7)}
 _DRIFT, _SHARE = Normal(0, 2), Normal(0, 0.15)
 _FEWEST_SERIES = 5
 
-#: From one trial's parameters, each as (series,), and the series of each row: the rows' log densities.
-type Density = Callable[[Mapping[str, np.ndarray], np.ndarray], np.ndarray]
+#: From one trial's parameters, each as (series,): the rows' log densities.
+type Density = Callable[[Mapping[str, np.ndarray]], np.ndarray]
 
 
 class Regression(Protocol):
@@ -81,7 +81,7 @@ def usual_levels(profile: Mapping[str, list[float]], sexes: Sequence[str], ages:
 def pooled_values(
     places: Sequence[xr.Dataset], transition: Regression, effects: list[str], until: int, notes: Notes
 ) -> dict[str, Any]:
-    records, earlier = [Record.of(place) for place in places], shipped("labour", until).values
+    records = [Record.of(place) for place in places]
     # Each of the last five years serves as the final anchor in turn, so that every five-year change is used.
     series = [each.until(year) for each in records for year in each.years[each.years > each.years[-1] - STEP]]
     changes = _changes([(each, each.changes()) for each in series], transition, effects, until)
@@ -98,31 +98,56 @@ def pooled_values(
     for name, lacking in (("departure", "yearly rates"), ("ageing", "populations over ten years")):
         if name not in values:
             notes.add(f"Too few places have {lacking}, so what bayesdemo learned of those elsewhere was kept.")
-    return {**earlier, **values}
+            values = {**shipped("labour", until).values, **values}
+    return values
 
 
 def _changes(
     series: list[tuple[Record, Changes]], transition: Regression, effects: list[str], until: int
 ) -> Pooled | None:
-    """Effects and scales vary between countries. The drifts also move with time, and are given as at `until`."""
+    """Scales vary between countries. The drifts move with time, and are given as at `until`."""
     parts = [transition.regression(rows, to_level(record.latest()[0])) for record, rows in series]
     values, terms = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     complete = np.isfinite(values).all(axis=1)
     values, terms = values[complete], terms[complete, :, : len(effects)]
     decades = (np.concatenate([rows.years for _, rows in series])[complete] - until) / 10
+    owner = np.unique(np.repeat(range(len(parts)), [len(x) for x, _ in parts])[complete], return_inverse=True)[1]
     sexes = values.shape[1] // transition.ages.lower.size
 
-    def density(trial: Mapping[str, np.ndarray], owner: np.ndarray) -> np.ndarray:
-        shared = {name: value[0] for name, value in trial.items()}
-        sizes = [trial[name][owner] + shared.get(f"{name}_trend", 0) * decades for name in effects]
-        errors = values - (terms @ np.reshape(sizes, (-1, owner.size)).T[..., None])[..., 0]
-        law = Shocks.over(shared, transition.ages, sexes)
-        return law.log_density(errors, trial["shock"][owner], trial["noise"][owner])
+    def errors(shared: Mapping[str, Any]) -> np.ndarray:
+        sizes = [shared[name] + shared.get(f"{name}_trend", 0) * decades for name in effects]
+        return values - (terms @ np.reshape(sizes, (-1, owner.size)).T[..., None])[..., 0]
 
-    own: dict[str, Prior] = {name: _DRIFT if "drift" in name else _SHARE for name in effects}
-    own |= {"shock": LogNormal(2, 1), "noise": LogNormal(1, 1)}
-    shared = _SHAPE | {f"{name}_trend": _DRIFT for name in effects if "drift" in name}
-    return _pooled(density, np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts])[complete], shared, own)
+    def density(trial: Mapping[str, np.ndarray]) -> np.ndarray:
+        shared = {name: value[0] for name, value in trial.items()}
+        law = Shocks.over(shared, transition.ages, sexes)
+        return law.log_density(errors(shared), trial["shock"][owner], trial["noise"][owner])
+
+    weak: dict[str, Prior] = {name: _DRIFT if "drift" in name else _SHARE for name in effects}
+    shared = _SHAPE | weak | {f"{name}_trend": _DRIFT for name in effects if "drift" in name}
+    found = _pooled(density, owner, shared, {"shock": LogNormal(2, 1), "noise": LogNormal(1, 1)})
+    if found and effects:
+        law = Shocks.over(found.shared, transition.ages, sexes)
+        spreads = _lasting_spreads(law, errors(found.shared), terms, owner, found, weak)
+        found.priors.update({name: like(weak[name], found.shared[name], sd) for name, sd in zip(effects, spreads)})
+    return found
+
+
+def _lasting_spreads(law: Shocks, errors: np.ndarray, terms: np.ndarray, owner: np.ndarray, found: Pooled, weak: Mapping[str, Prior]) -> np.ndarray:
+    """How far a country's effects differ from the pooled ones, by how much of one change's pull recurs in the next.
+
+    Fitted freely to each country's two or three changes, they would take its passing shocks for trends.
+    """
+    loadings, turn = np.linalg.eigh(law.covariance)
+    errors, terms = errors @ turn, turn.T @ terms
+    weights = 1 / variance(loadings, found.own["shock"][owner, None], found.own["noise"][owner, None])
+    weights *= (law.freedom + loadings.size) / (law.freedom + (weights * errors**2).sum(axis=1, keepdims=True))
+    pull, information = np.einsum("rc,rce->re", weights * errors, terms), np.einsum("rc,rce->re", weights, terms**2)
+    first = np.flatnonzero(owner[1:] == owner[:-1])
+    weight = (information[first] * information[first + 1]).sum(axis=0)
+    weight += np.array([centre_and_spread(prior)[1] for prior in weak.values()]) ** -4
+    recurring = (pull[first] * pull[first + 1]).sum(axis=0) / weight
+    return np.sqrt(np.maximum(recurring, 0) + weight**-0.5)
 
 
 def _ageing(populations: list[Ageing]) -> Pooled | None:
@@ -136,12 +161,12 @@ def _ageing(populations: list[Ageing]) -> Pooled | None:
     ]
     excess = np.array([row[1] for row in rows])
 
-    def density(trial: Mapping[str, np.ndarray], owner: np.ndarray) -> np.ndarray:
+    def density(trial: Mapping[str, np.ndarray]) -> np.ndarray:
         shared, ageing = {name: value[0] for name, value in trial.items()}, alike[0]
         scale, sexes = ageing.by_group(shared, "scale"), excess.shape[2]
         errors = (excess[:, 1] - ageing.by_group(shared, "lasting") * excess[:, 0]) / scale
         law = Shocks.over(shared, ageing.groups, sexes)
-        return law.log_density(errors.reshape(owner.size, -1), np.ones(owner.size), None) - sexes * np.log(scale).sum()
+        return law.log_density(errors.reshape(len(rows), -1), np.ones(len(rows)), None) - sexes * np.log(scale).sum()
 
     weak = {"lasting": Beta(2, 2), "scale": LogNormal(0.03, 1)}
     shared = _TAILS | {f"{name}_{knot}": prior for name, prior in weak.items() for knot in KNOTS}
@@ -156,6 +181,6 @@ def _pooled(density: Density, series: np.ndarray, shared: Mapping[str, Prior], o
 
     def log_likelihood(trials: Mapping[str, np.ndarray]) -> np.ndarray:
         each = (dict(zip(trials, values, strict=True)) for values in zip(*trials.values(), strict=True))
-        return np.array([np.bincount(owner, density(trial, owner)) for trial in each])
+        return np.array([np.bincount(owner, density(trial)) for trial in each])
 
     return pool(log_likelihood, present.size, shared=shared, own=own)

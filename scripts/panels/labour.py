@@ -9,6 +9,9 @@ import pandas as pd
 LEAST_BEND, LEAST_BENT_SHARE, FEWEST_YEARS = 0.25, 0.4, 8
 SEXES_AND_AGES = 22
 
+# The rates run from 1980 to 2010.
+YEARS = (1990, 2000, 2010)
+
 
 def surveyed_years(country: pd.DataFrame) -> pd.Index:
     percent = country.pivot(index="year", columns=["sex", "age"], values="participation_pct")

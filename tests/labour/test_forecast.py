@@ -8,7 +8,7 @@ import xarray as xr
 import bayesdemo as bd
 from bayesdemo.core.forecast import Forecast
 from bayesdemo.errors import Notes
-from bayesdemo.labour.transitions import to_level
+from bayesdemo.labour.levels import to_level
 
 
 def median(forecast, variable="participation_rate", **where):

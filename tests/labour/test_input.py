@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import bayesdemo as bd
-from bayesdemo.labour.evidence import Evidence, anchors
+from bayesdemo.labour.changes import Record, anchors
 
 
 def observe(table, **options):
@@ -85,11 +85,11 @@ def test_interpolated_years_do_not_pass_for_a_calm_labour_market(survey):
     table["active"] = table["active"].mask(table["year"].between(2011, 2014))
     table["active"] = table.groupby(["sex", "age"])["active"].transform(pd.Series.interpolate)
     observed, said = observe(table)
-    assert Evidence.of(observed, "evolving").departures().years.tolist() == [2016, 2017, 2018, 2019]
+    assert Record.of(observed).departures().years.tolist() == [2016, 2017, 2018, 2019]
     assert "as if interpolated" in said
 
 
 def test_only_recent_decades_are_learned_from(survey):
     observed, said = observe(survey(years=range(1960, 2021, 5)))
-    assert Evidence.of(observed, "evolving").changes().years.tolist() == [2000, 2005, 2010, 2015, 2020]
+    assert Record.of(observed).changes().years.tolist() == [2000, 2005, 2010, 2015, 2020]
     assert "last 25 years" in said
