@@ -40,9 +40,10 @@ class Ageing:
 
     @cached_property
     def jumps(self) -> dict[int, float]:
-        """The years in which the total jumps, and by what share."""
-        total = np.log(self.counts.sum(axis=(1, 2), keepdims=True).clip(min=1e-12))
-        found = jumps(self.years, total, LEAST_JUMP_IN_POPULATION).ravel()
+        """The years in which most groups jump alike, and by what share."""
+        logs = np.log(self.counts.clip(min=1e-12))
+        usual = np.median(np.diff(logs, axis=0, prepend=logs[:1]), axis=(1, 2), keepdims=True).cumsum(axis=0)
+        found = jumps(self.years, usual, LEAST_JUMP_IN_POPULATION).ravel()
         return {int(year): float(np.expm1(jump)) for year, jump in zip(self.years, found, strict=True) if jump}
 
     @cached_property
@@ -58,7 +59,9 @@ class Ageing:
     def excess(self, start: int, end: int) -> np.ndarray:
         """Between two positions among the years, for each five years."""
         first, last = self.years[[start, end]]
-        expected = self.counts[start] @ (self._survivors if last - first == STEP else self.groups.survivors(last - first))[-1]
+        expected = (
+            self.counts[start] @ (self._survivors if last - first == STEP else self.groups.survivors(last - first))[-1]
+        )
         expected = expected * np.prod([1 + share for year, share in self.jumps.items() if first < year <= last])
         gain = ratio(self.counts[end], expected, otherwise=1) ** (STEP / (last - first))
         return np.log(np.clip(gain, *np.exp([-_LARGEST_EXCESS, _LARGEST_EXCESS])))

@@ -55,7 +55,7 @@ def _check_size(rates: xr.DataArray, ahead: xr.DataArray) -> None:
     if values > MAX_FORECAST_VALUES:
         raise InputError(
             f"{ahead.sizes['region']:,} regions by {rates.sizes['draw']:,} draws of the rates make {values:,} values, "
-            f"past the limit of {MAX_FORECAST_VALUES:,}. Fit the rates with fewer draws (--draws), or shorten the horizon."
+            f"past the limit of {MAX_FORECAST_VALUES:,}. Use fewer draws (--draws), or shorten the horizon."
         )
 
 

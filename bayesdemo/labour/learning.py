@@ -129,11 +129,15 @@ def _changes(
     if found and effects:
         law = Shocks.over(found.shared, transition.ages, sexes)
         spreads = _lasting_spreads(law, errors(found.shared), terms, owner, found, weak)
-        found.priors.update({name: like(weak[name], found.shared[name], sd) for name, sd in zip(effects, spreads)})
+        found.priors.update(
+            {name: like(weak[name], found.shared[name], sd) for name, sd in zip(weak, spreads, strict=True)}
+        )
     return found
 
 
-def _lasting_spreads(law: Shocks, errors: np.ndarray, terms: np.ndarray, owner: np.ndarray, found: Pooled, weak: Mapping[str, Prior]) -> np.ndarray:
+def _lasting_spreads(
+    law: Shocks, errors: np.ndarray, terms: np.ndarray, owner: np.ndarray, found: Pooled, weak: Mapping[str, Prior]
+) -> np.ndarray:
     """How far a country's effects differ from the pooled ones, by how much of one change's pull recurs in the next.
 
     Fitted freely to each country's two or three changes, they would take its passing shocks for trends.
@@ -173,7 +177,9 @@ def _ageing(populations: list[Ageing]) -> Pooled | None:
     return _pooled(density, np.array([row[0] for row in rows]), shared, {})
 
 
-def _pooled(density: Density, series: np.ndarray, shared: Mapping[str, Prior], own: Mapping[str, Prior]) -> Pooled | None:
+def _pooled(
+    density: Density, series: np.ndarray, shared: Mapping[str, Prior], own: Mapping[str, Prior]
+) -> Pooled | None:
     """None where too few series have rows."""
     present, owner = np.unique(series, return_inverse=True)
     if present.size < _FEWEST_SERIES:

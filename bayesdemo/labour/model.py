@@ -74,7 +74,10 @@ class Transition:
         prime, compared = 1 - ages.young - ages.older, np.isfinite(self.usual[0])
         # A cohort that stayed longer at school is no less active later, so nothing is carried on from the young.
         carried = ages.earlier * (ages.young == 0)[:, None]
-        standing, standing_carried = (levels - np.nan_to_num(self.usual)) * compared, carried * np.outer(compared, compared)
+        standing, standing_carried = (
+            (levels - np.nan_to_num(self.usual)) * compared,
+            carried * np.outer(compared, compared),
+        )
         broad_pace = pace @ ages.nearby
         return {
             "drift_young": ages.young,
@@ -113,7 +116,10 @@ class Transition:
         Where a neighbour's level is missing, its `latest` stands in.
         """
         state = np, np.where(np.isnan(rows.start), latest, rows.start), np.nan_to_num(rows.pace)
-        columns = [rows.change - rows.steps * self.fixed(*state), *(rows.steps * x for x in self.terms(*state).values())]
+        columns = [
+            rows.change - rows.steps * self.fixed(*state),
+            *(rows.steps * x for x in self.terms(*state).values()),
+        ]
         scaled = np.stack(np.broadcast_arrays(*columns), axis=-1) / np.sqrt(rows.size)[..., None]
         scaled = scaled.reshape(len(scaled), latest.size, len(columns))
         return scaled[..., 0], scaled[..., 1:]
@@ -140,7 +146,9 @@ class Labour(LearningModel):
 
     def default_priors(self) -> dict[str, Prior]:
         learned = self.vintage["labour"]
-        return {name: replace(parse_prior(learned[name]), about=about) for name, about in (self._effects | SCALES).items()}
+        return {
+            name: replace(parse_prior(learned[name]), about=about) for name, about in (self._effects | SCALES).items()
+        }
 
     @property
     def _effects(self) -> dict[str, str]:
@@ -220,7 +228,9 @@ class Labour(LearningModel):
         again, log_density = np.full((2, draws, record.years.size, latest.size), np.nan)
         for name, rows, prefix in (("change", record.changes(), ""), ("departure", record.departures(), "yearly_")):
             law, scales = self._shocks(name, observed), [posterior[prefix + x].values for x in ("shock", "noise")]
-            for year, size, values, terms in zip(rows.years, rows.size.flat, *transition.regression(rows, latest), strict=True):
+            for year, size, values, terms in zip(
+                rows.years, rows.size.flat, *transition.regression(rows, latest), strict=True
+            ):
                 at, errors = record.years.searchsorted(year), values - (terms @ effects).T
                 centre, scale, freedom = law.each_given_the_rest(errors, *scales)
                 seen = record.levels[at].ravel()
@@ -238,7 +248,9 @@ class Labour(LearningModel):
         sexes, ages = learning.common_layout(places)
         usual = learning.usual_profile(places)
         transition = Transition("evolving", sexes, ages, learning.usual_levels(usual, sexes, ages))
-        return {"labour": {"usual": usual} | learning.pooled_values(places, transition, list(EFFECTS), panel.until, notes)}
+        return {
+            "labour": {"usual": usual} | learning.pooled_values(places, transition, list(EFFECTS), panel.until, notes)
+        }
 
     def prepare(self, table: pd.DataFrame, notes: Notes) -> xr.Dataset:
         return data.prepare_rates(table, self.suppressed_below, notes)

@@ -27,7 +27,9 @@ _METHODS = {
 }
 
 
-def project(observed: xr.Dataset, future: np.ndarray, matrix: Matrix | None, learned: Mapping[str, Any], notes: Notes) -> Reference:
+def project(
+    observed: xr.Dataset, future: np.ndarray, matrix: Matrix | None, learned: Mapping[str, Any], notes: Notes
+) -> Reference:
     """Unless one is chosen: the third model where there are gross flows, else the second, or failing that the first."""
     ages, known = WorkingAges.of(observed), usable(observed["participation_rate"])
     obstacle = _obstacle(known, ages)

@@ -34,7 +34,9 @@ class Shocks:
         by_sex = np.where(np.eye(sexes), 1, shape["across_sexes"])
         return cls(np.kron(by_sex, by_age * np.outer(spread, spread)), shape["freedom"])
 
-    def draw(self, future: Future, name: str, shock: Array, noise: Array | None, period: str, age: str = "age") -> Array:
+    def draw(
+        self, future: Future, name: str, shock: Array, noise: Array | None, period: str, age: str = "age"
+    ) -> Array:
         """Errors of (draw, period, sex, age), at scales of (draw,). A period's `calm` divides all of its variance."""
         shared = future.normal(f"{name}_shared", period, "sex", age)
         flat = shared.reshape((*shared.shape[:2], -1)) @ np.linalg.cholesky(self.covariance).T
@@ -87,7 +89,9 @@ class Shocks:
     def log_density(self, errors: np.ndarray, shock: np.ndarray, noise: np.ndarray | None) -> np.ndarray:
         """Of each complete row of (row, cell), at scales of (row,)."""
         loadings, turn = np.linalg.eigh(self.covariance)
-        variances = loadings * shock[:, None] ** 2 if noise is None else variance(loadings, shock[:, None], noise[:, None])
+        variances = (
+            loadings * shock[:, None] ** 2 if noise is None else variance(loadings, shock[:, None], noise[:, None])
+        )
         distance, power = ((errors @ turn) ** 2 / variances).sum(axis=1), (self.freedom + loadings.size) / 2
         constant = gammaln(power) - gammaln(self.freedom / 2) - loadings.size / 2 * np.log(np.pi * self.freedom)
         return constant - np.log(variances).sum(axis=1) / 2 - power * np.log1p(distance / self.freedom)
@@ -113,5 +117,10 @@ def _row_density(values: Any, mean: Any, sd: Any, used: Any, freedom: Any) -> An
     import pymc as pm
 
     count, distance = used.sum(axis=-1), (used * ((values - mean) / sd) ** 2).sum(axis=-1)
-    prior, posterior = pm.Gamma.dist(freedom / 2, freedom / 2), pm.Gamma.dist((freedom + count) / 2, (freedom + distance) / 2)
-    return (used * pm.logp(pm.Normal.dist(mean, sd), values)).sum(axis=-1) + pm.logp(prior, 1.0) - pm.logp(posterior, 1.0)
+    prior, posterior = (
+        pm.Gamma.dist(freedom / 2, freedom / 2),
+        pm.Gamma.dist((freedom + count) / 2, (freedom + distance) / 2),
+    )
+    return (
+        (used * pm.logp(pm.Normal.dist(mean, sd), values)).sum(axis=-1) + pm.logp(prior, 1.0) - pm.logp(posterior, 1.0)
+    )

@@ -52,14 +52,18 @@ class Workforce:
     @cached_property
     def older(self) -> int:
         """The first boundary from 65, or else the start of the open group."""
-        return OLDER_AGE if self.end <= OLDER_AGE else int(self.bounds[self.bounds >= min(OLDER_AGE, self.bounds[-1])][0])
+        return (
+            OLDER_AGE if self.end <= OLDER_AGE else int(self.bounds[self.bounds >= min(OLDER_AGE, self.bounds[-1])][0])
+        )
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
         span = f"{self.ages.lower[0]}+" if self.ages.open else f"{self.ages.lower[0]}–{self.end - 1:.0f}"
         variables = RATE_ALONE | {
             "labour_force": Variable(_BY_AGE, {"long_name": "labour force", "additive": True, "units": self.unit}),
-            "overall_participation_rate": Variable(attrs={"long_name": f"participation rate at ages {span}", "share": True}),
+            "overall_participation_rate": Variable(
+                attrs={"long_name": f"participation rate at ages {span}", "share": True}
+            ),
         }
         if self.everyone and self.older <= self.groups[-1]:
             variables[SUPPORT] = Variable(attrs={"long_name": f"workers per inactive person aged {self.older}+"})
@@ -92,7 +96,12 @@ class Workforce:
 
 
 def labelled(
-    rates: xr.DataArray, ages: AgeGroups, population: xr.DataArray | None = None, *, everyone: bool = True, unit: str = ""
+    rates: xr.DataArray,
+    ages: AgeGroups,
+    population: xr.DataArray | None = None,
+    *,
+    everyone: bool = True,
+    unit: str = "",
 ) -> xr.Dataset:
     """`population` has the rates' dimensions but its own age groups, and any `region` just before `time`."""
     result = xr.Dataset({RATE: rates.assign_attrs(RATE_ALONE[RATE].attrs)})

@@ -13,7 +13,7 @@ from bayesdemo.labour.changes import Record
 from bayesdemo.labour.levels import to_level
 from bayesdemo.labour.model import EFFECTS
 from bayesdemo.labour.shocks import variance
-from tests.processes import assert_arviz_works, assert_one_process
+from processes import assert_arviz_works, assert_one_process
 
 TRUTH = {"drift_young": -3.0, "drift_older": 1.0, "cohort_women": 0.4, "momentum": 0.2, "rebound": -0.3}
 TRUTH |= {"shock": 2.5, "noise": 1.5, "yearly_shock": 0.7, "yearly_noise": 1.4}
@@ -106,7 +106,7 @@ def test_arviz_needs_no_arguments(bulgaria):
 def test_older_bulgarian_women_get_bounds_like_the_changes_seen_elsewhere(bulgaria):
     rates = bulgaria.forecast(to=2040).draws["participation_rate"].sel(time=2040, sex="female", age=60)
     low, high = rates.quantile([0.025, 0.975])
-    assert 0.35 < low < 0.55 < high < 0.88
+    assert 0.4 < low < 0.55 < high < low + 0.45
 
 
 def test_known_parameters_are_recovered_under_weak_priors(survey, as_rates, made_up_fit, briefly):
