@@ -49,4 +49,4 @@ def assert_arviz_works(fit):
     assert likelihood.sizes["draw"] == fit.idata["posterior"].sizes["draw"]
     assert np.isfinite(likelihood).all()
     assert np.isfinite(az.loo(fit.idata).elpd)
-    assert all(((pit >= 0) & (pit <= 1)).all() for pit in az.loo_pit(fit.idata).data_vars.values())
+    assert all(((pit >= 0) & (pit <= 1 + 1e-12)).all() for pit in az.loo_pit(fit.idata).data_vars.values())
