@@ -1,0 +1,1 @@
+"""Fertility by age of mother, and its total."""

@@ -1,0 +1,103 @@
+"""Rates as the filters need them: logarithms with the variance that counting gives them, zeros included."""
+
+import numpy as np
+import xarray as xr
+
+from bayesdemo.demography.ages import ratio
+
+# The smoothing that says what count was to be expected, in years of time and of age.
+_SMOOTHED_YEARS, _SMOOTHED_AGES = 3.0, 1.0
+# A cell's own count outweighs the smoothed one from this many births.
+_OWN_FROM = 20
+# A year's TFR is worked out if the ages that are known have this share of the births.
+_LEAST_SHARE = 0.9
+#: Rates with no visible noise count as resting on this many women at each single age.
+COUNTLESS = 1e8
+# Noise is looked for in this many latest steps, at the ages whose rates reach this share of the highest.
+_RECENT_STEPS, _PRIME = 20, 0.25
+_CLEAR = 2.0
+
+
+def smoothed(births: np.ndarray, exposure: np.ndarray, years: np.ndarray, ages: np.ndarray) -> np.ndarray:
+    """Rates of (time, age) that are nowhere zero or unknown."""
+    known = ~np.isnan(births + exposure)
+
+    def near(places: np.ndarray, reach: float, floor: float) -> np.ndarray:
+        return np.exp(-(((places[:, None] - places) / reach) ** 2) / 2) + floor
+
+    # The floor gives thin years the help of distant ones, and fills long gaps.
+    in_time, in_age = near(years, _SMOOTHED_YEARS, 1e-3), near(ages, _SMOOTHED_AGES, 1e-12)
+    born, exposed = (in_time @ np.where(known, values, 0) @ in_age for values in (births, exposure))
+    return np.maximum((born + 0.1) / exposed, 1e-7).clip(max=max(1.0, np.nanmax(ratio(births, exposure, 0))))
+
+
+def logged(births: np.ndarray, exposure: np.ndarray, smooth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A log rate whose variance is one over the births to be expected, and the rate that gives those births.
+
+    It is Poisson's likelihood made normal about that rate: the observed one, or a smoothed one where births are few.
+    """
+    rate = (births + _OWN_FROM) / (exposure + _OWN_FROM / smooth)
+    return np.log(rate) + ratio(births, exposure) / rate - 1, np.where(np.isnan(rate), smooth, rate)
+
+
+def below_limit(expected: np.ndarray, limit: float, zeros_shown: bool) -> np.ndarray:
+    """The mean of a Poisson count that is known to lie under the limit."""
+    from scipy.special import gammaln, softmax
+
+    counts = np.arange(zeros_shown and limit > 1, np.ceil(limit))
+    return softmax(counts * np.log(expected)[:, None] - gammaln(counts + 1), axis=1) @ counts
+
+
+def women_implied(children: np.ndarray, step: int) -> float:
+    """How many women at each single age would make (time, age) rates, times their widths, zigzag as these do.
+
+    Real change runs on from step to step and from age to age; chance takes itself back.
+    """
+    recent = children[~np.isnan(children).all(axis=1)][-_RECENT_STEPS:]
+    typical = np.nansum(recent, axis=0)
+    prime = recent[:, typical >= _PRIME * typical.max()]
+    # Twice the root of a count has variance 1, and a second difference over age multiplies that by 6.
+    order = 2 * (prime.shape[1] > 2)
+    changes = np.diff(np.diff(2 * np.sqrt(prime * step), axis=0), order, axis=1) / (6**0.5 if order else 1)
+    undone = -(changes[1:] * changes[:-1])
+    undone, women = undone[~np.isnan(undone)], COUNTLESS
+    if undone.size > 3 and undone.mean() > _CLEAR * undone.std() / np.sqrt(undone.size):
+        women = min(women, 1 / undone.mean())
+    if (prime == 0).any() and (prime > 0).any():
+        women = min(women, 1 / (step * prime[prime > 0].min()))
+    return float(women)
+
+
+def for_filters(observed: xr.Dataset, left_out: np.ndarray) -> xr.Dataset:
+    """Adds `log_tfr` and its `tfr_variance`, and where there are ages `log_rate` and `smoothed_rate`."""
+    years, tfr, women = (observed[name].values for name in ("time", "tfr", "women"))
+    if "age" in observed.dims:
+        observed, by_age, women_by_age = _by_age(observed, left_out)
+        tfr, women = np.where(np.isnan(by_age), tfr, by_age), np.where(np.isnan(by_age), women, women_by_age)
+    births, women = np.where(left_out, np.nan, tfr * women)[:, None], women[:, None]
+    smooth = smoothed(births, women, years, np.zeros(1))
+    log_tfr, expected = logged(births, women, smooth)
+    return observed.assign(log_tfr=("time", log_tfr[:, 0]), tfr_variance=("time", 1 / (expected * women)[:, 0]))
+
+
+def _by_age(observed: xr.Dataset, left_out: np.ndarray) -> tuple[xr.Dataset, np.ndarray, np.ndarray]:
+    """With each step's TFR, and the number of women whose births would make a TFR as uncertain."""
+    years, ages, widths, exposure = (observed[name].values for name in ("time", "age", "age_width", "exposure"))
+    births = np.where(left_out[:, None], np.nan, observed["fertility_rate"].values * exposure)
+    if np.isnan(births).all():
+        return observed.drop_dims("age"), np.full(len(years), np.nan), np.full(len(years), np.nan)
+    hidden = observed["suppressed"].values & ~left_out[:, None] & (exposure > 0)
+    if hidden.any():
+        zeros_shown, limit = bool((births == 0).any()), observed.attrs["suppressed_below"]
+        births[hidden] = limit / 2
+        for _ in range(10):
+            expected = (smoothed(births, exposure, years, ages) * exposure)[hidden]
+            births[hidden] = below_limit(expected, limit, zeros_shown)
+    log_rate, rates = logged(births, exposure, smoothed(births, exposure, years, ages))
+
+    known = ~np.isnan(log_rate)
+    share = (rates * known) @ widths / (rates @ widths)
+    tfr = ratio(np.nansum(ratio(births, exposure) * widths, axis=1), share * (share >= _LEAST_SHARE))
+    women = ratio((rates * known) @ widths * share, np.nansum(known * ratio(rates, exposure) * widths**2, axis=1))
+    dims = ("time", "age")
+    return observed.assign(log_rate=(dims, log_rate), smoothed_rate=(dims, rates)), tfr, women

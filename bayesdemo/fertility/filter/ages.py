@@ -1,0 +1,85 @@
+"""A Kalman filter for the pattern and its trend at every age. A step's rates are taken to be of its middle.
+
+Arrays begin with any axes of a batch, after that of the steps.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from bayesdemo.core.process import Arrays
+from bayesdemo.fertility import pattern
+
+# The variance of a cell of which nothing is known; of what all ages share, which is the TFR's affair; and of one age's
+# first rate about the smoothed one.
+_UNKNOWN, _SHARED, _FIRST = 1e6, 1.0, 0.05
+
+
+@dataclass(frozen=True)
+class Record:
+    """Of (step, ..., age): log rates (NaN where unknown), and the rates and the births that were to be expected."""
+
+    seen: np.ndarray
+    rates: np.ndarray
+    births: np.ndarray
+    middles: np.ndarray
+    widths: np.ndarray
+    step: int
+
+    @classmethod
+    def of(cls, fitted: xr.Dataset) -> "Record":
+        rates, widths = fitted["smoothed_rate"].values, fitted["age_width"].values
+        births, middles = rates * fitted["exposure"].values, fitted["age"].values + widths / 2
+        return cls(fitted["log_rate"].values, rates, births, middles, widths, fitted.attrs["step"])
+
+    @property
+    def scored(self) -> np.ndarray:
+        known = ~np.isnan(self.seen).all(axis=-1)
+        return known & (known.cumsum(axis=0) > 1)
+
+    def mean_age(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each step's mean age at birth, and what it gains with each age's log rate."""
+        shares = self.rates * self.widths * ~np.isnan(self.seen)
+        shares /= np.maximum(shares.sum(axis=-1, keepdims=True), 1e-300)
+        smoothed = shares @ self.middles
+        slopes = shares * (self.middles - smoothed[..., None])
+        return smoothed + np.nansum(slopes * (self.seen - np.log(self.rates)), axis=-1), slopes
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A step's error of prediction and its covariance, and then the states: the pattern at each age, then the trend."""
+
+    error: np.ndarray
+    error_covariance: np.ndarray
+    mean: np.ndarray
+    covariance: np.ndarray
+
+
+def estimates(record: Record, parameters: Arrays) -> Iterator[Estimate]:
+    count, unit = len(record.middles), np.eye(len(record.middles))
+    values = {name: np.asarray(value)[..., None, None] for name, value in parameters.items()}
+    shocks = values["age_noise"] ** 2 * pattern.covariance(record.middles, record.widths, parameters)
+
+    def moved(rows: np.ndarray, turn: np.ndarray | float = 0, wander: np.ndarray | float = 0) -> np.ndarray:
+        states = dict(zip(pattern.STATES, np.split(rows, 2, axis=-1), strict=True))
+        return np.concatenate([*pattern.advance(states, values, record.step, turn, wander).values()], axis=-1)
+
+    root, nothing = np.linalg.cholesky(shocks).mT, np.zeros((*shocks.shape[:-1], 2 * count))
+    added = sum(rows.mT @ rows for rows in (moved(nothing, turn=root), moved(nothing, wander=root)))
+    covariance = np.block([[(_FIRST * unit + shocks / values["age_noise"] ** 2), 0 * shocks], [0 * shocks, shocks]])
+    totals = np.log(record.rates @ record.widths)[..., None]
+    mean = np.concatenate([np.log(record.rates[0]) - totals[0], 0 * record.rates[0]], axis=-1)[..., None, :]
+
+    for seen, rates, births in zip(record.seen - totals, record.rates, record.births, strict=True):
+        mean, covariance = moved(mean), moved(moved(covariance).mT) + added
+        error = np.nan_to_num(seen - mean[..., 0, :count])
+        # Even the rates of a vast population are a little irregular, as if they rested on a limited count.
+        counting = 1 / np.fmax(births, 1 / _UNKNOWN) + values["irregular"][..., 0] ** 2 / rates
+        counting = np.where(np.isnan(seen), _UNKNOWN, counting)
+        error_covariance = covariance[..., :count, :count] + counting[..., None] * unit + _SHARED
+        gain = np.linalg.solve(error_covariance, covariance[..., :count, :])
+        mean, covariance = mean + error[..., None, :] @ gain, covariance - covariance[..., :count] @ gain
+        yield Estimate(error, error_covariance, mean[..., 0, :], covariance)

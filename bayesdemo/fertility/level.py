@@ -1,0 +1,62 @@
+"""How the total fertility rate moves from year to year. `level` is its logarithm.
+
+    change = usual change at this level + transition * drift + swing + surprise
+
+Above replacement a population is in `transition`: it falls at its own `pace`, and `drift` is a slow departure from
+that. Below, it is pulled toward its `long_run`. A surprise stays, and sets off a `swing` that soon dies away.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from bayesdemo.core.process import Array, Arrays
+
+STATES = ("level", "swing", "drift")
+REPLACEMENT = 2.1
+# The transition gets under way over about this much of log TFR, on either side of the learned `onset`.
+_ONSET_WIDTH = 0.1
+# No large population has been outside these for long. One that starts outside them may stay where it is.
+TFR_LIMITS = (0.5, 9.0)
+# Student's tails, in an exponent, would now and then multiply fertility: a future surprise is cut at this many scales.
+WIDEST_SURPRISE = 8.0
+
+
+def transition(xp: Any, level: Array, parameters: Arrays) -> Array:
+    """From 0 at replacement and below, to 1 far above it."""
+    return 1 - xp.exp(-((xp.maximum(level - np.log(REPLACEMENT), 0) / parameters["transition_width"]) ** 2))
+
+
+def usual_change(xp: Any, level: Array, in_transition: Array, parameters: Arrays) -> Array:
+    begun = (1 + xp.tanh((xp.log(parameters["onset"]) - level) / (2 * _ONSET_WIDTH))) / 2
+    pull = parameters["pull"] * (xp.log(parameters["long_run"]) - level)
+    return (1 - in_transition) * pull - in_transition * begun * parameters["pace"]
+
+
+def advance(
+    state: Arrays, parameters: Arrays, in_transition: Array, usual: Array, surprise: Array, turn: Array
+) -> dict:
+    """The part of a year's step that is linear, as the filter needs it."""
+    persistence = parameters["drift_persistence"]
+    drift = persistence * state["drift"] + parameters["drift_size"] * (1 - persistence**2) ** 0.5 * turn
+    return {
+        "level": state["level"] + usual + in_transition * drift + state["swing"] + surprise,
+        "swing": parameters["swing_persistence"] * state["swing"] + parameters["momentum"] * surprise,
+        "drift": drift,
+    }
+
+
+def step(xp: Any, state: Arrays, parameters: Arrays, shocks: Arrays) -> Arrays:
+    """A future year. Its shocks have the sizes that past forecasts of other populations turned out to need.
+
+    A calm past is no promise of a calm future, so once the transition is over every population has a common noise too.
+    """
+    level = state["level"]
+    in_transition = transition(xp, level, parameters)
+    own, common = parameters["future_own"] * parameters["level_noise"], parameters["future_common"]
+    noise = xp.sqrt(own**2 + (1 - in_transition) * common**2)
+    surprise = noise * xp.clip(shocks["surprise"], -WIDEST_SURPRISE, WIDEST_SURPRISE)
+    usual, turn = usual_change(xp, level, in_transition, parameters), parameters["future_drift"] * shocks["turn"]
+    after = advance(state, parameters, in_transition, usual, surprise, turn)
+    lowest, highest = np.log(TFR_LIMITS)
+    return after | {"level": xp.clip(after["level"], xp.minimum(level, lowest), xp.maximum(level, highest))}
