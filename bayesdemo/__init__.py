@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from bayesdemo.labour.model import Labour
     from bayesdemo.migration.model import Migration
     from bayesdemo.mortality.curves.model import MortalityCurve
+    from bayesdemo.mortality.members import value_members
     from bayesdemo.mortality.model import Mortality
     from bayesdemo.mortality.tables import decrement_table, life_table
     from bayesdemo.report.pages import report_figures, write_report
@@ -64,6 +65,7 @@ __all__ = [
     "priors",
     "read",
     "report_figures",
+    "value_members",
     "write_report",
 ]
 
@@ -95,6 +97,7 @@ _HOMES = {
     "load": "core.fit",
     "read": "io",
     "report_figures": "report.pages",
+    "value_members": "mortality.members",
     "write_report": "report.pages",
 }
 

@@ -19,7 +19,7 @@ FORECAST = ("forecast.csv",)
 FIT = ("fit.nc",)
 SCORES = ("scores.csv", "scores_by_age.csv", "differences.csv", "loo.csv", "cells.csv")
 REPORT = ("report.html", "figures/*.png")
-VALUATION = ("valuation.csv", "members.csv")
+VALUATION = ("valuation.csv", "valuation_draws.csv", "valuation_members.csv")
 
 _LOCK, _HOLDER = ".bayesdemo.lock", ".bayesdemo.running"
 # The holder signs just after it takes the lock.

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option, Typer
 
-from bayesdemo.cli import flags, inspecting, learning, terminal
+from bayesdemo.cli import actuarial, flags, inspecting, learning, terminal
 from bayesdemo.errors import InputError, Notes
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -28,7 +28,7 @@ def _bayesdemo(
         bool, Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
     ] = False,
 ) -> None:
-    """Bayesian forecasts of mortality, population and the labour force. Start with `bayesdemo demo`."""
+    """Bayesian forecasts of mortality, fertility, population and the labour force. Start with `bayesdemo demo`."""
 
 
 def _finish(result: Any, out: Path) -> None:
@@ -155,9 +155,7 @@ def lifetable(
         float | None, Option("--interest", metavar="RATE", help="Add annuity and insurance values: 0.03 is 3%.")
     ] = None,
     cohort: Annotated[int | None, Option("--cohort", metavar="YEAR", help="Follow those born in this year.")] = None,
-    extend_to: Annotated[
-        int | None, Option("--extend-to", metavar="AGE", help="Extend the oldest ages by Kannisto's law.")
-    ] = None,
+    extend_to: flags.ExtendTo = None,
     radix: Annotated[float | None, Option("--radix", metavar="N", help="Survivors at the first age.")] = None,
     a0: Annotated[
         float | None, Option("--a0", metavar="YEARS", help="The time lived by infants who die, in place of the rule.")
@@ -169,7 +167,7 @@ def lifetable(
     selection: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
-    """Print a life table for each year and sex, from deaths and exposure, or from mx, qx or lx."""
+    """Print a life table for each year and sex, from deaths and exposure, or from mx, qx, px, lx, dx or ex."""
     from bayesdemo.analysis.sources import read_files
     from bayesdemo.files import csv_text
     from bayesdemo.mortality.tables import life_tables_frame
@@ -184,6 +182,8 @@ def lifetable(
     terminal.print_csv(csv_text(tables))
 
 
+app.command()(actuarial.qx)
+app.command()(actuarial.value)
 app.command()(inspecting.inspect)
 app.command()(learning.learn)
 

@@ -27,6 +27,7 @@ To = Annotated[str | None, _flag("--to", "PERIOD", "The last period to forecast:
 Levels = Annotated[
     list[str] | None, _flag("--level", "PERCENT", "An interval's level; repeatable. Default: 80 and 95.")
 ]
+ExtendTo = Annotated[int | None, _flag("--extend-to", "AGE", "Extend the oldest ages by Kannisto's law.")]
 NoReport = Annotated[bool, Option("--no-report", help="Leave out report.html and the figures.")]
 NoTrackRecord = Annotated[
     bool, Option("--no-track-record", help="Leave out the report's test on the last years, which costs one more fit.")

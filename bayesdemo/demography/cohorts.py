@@ -1,5 +1,7 @@
 """A cohort's death rates: the diagonal that it travels through a surface of period rates."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -18,18 +20,21 @@ def cohort_rates(
     rates, years, ages = np.asarray(rates), np.asarray(years), np.asarray(ages)
     if age not in ages:
         raise InputError(f"No age group starts at {age}. The nearest starts at {ages[np.abs(ages - age).argmin()]}.")
-    each_age = np.arange(age, ages[-1] + 1)
-    each_year = year + each_age - age
-    last_year = years[-1] + (years[-1] - years[-2] - 1 if len(years) > 1 else 0)
+    last_year, end = years[-1] + (years[-1] - years[-2] - 1 if len(years) > 1 else 0), year + ages[-1] - age
     if not years[0] <= year <= last_year:
         raise InputError(f"The rates cover {years[0]} to {last_year}, so no cohort can be followed from {year}.")
-    if each_year[-1] > last_year and not hold_last:
+    if end > last_year and not hold_last:
         raise InputError(
-            f"People aged {age} in {year} reach age {ages[-1]} in {each_year[-1]}, but the rates end in {last_year}. "
-            f"Forecast them to {each_year[-1]}, or choose an older cohort."
+            f"People aged {age} in {year} reach age {ages[-1]} in {end}, but the rates end in {last_year}. "
+            f"Forecast them to {end}, or choose an older cohort."
         )
-    period = np.searchsorted(years, each_year, side="right") - 1
-    group = np.searchsorted(ages, each_age, side="right") - 1
-    kept = ages[ages >= age]
-    totals = np.add.reduceat(rates[..., period, group], kept - age, axis=-1)
-    return totals / np.diff(kept, append=kept[-1] + 1), kept
+    return rates_met(lambda later: rates[..., np.searchsorted(years, year + later, side="right") - 1, :], ages, age)
+
+
+def rates_met(schedule: Callable[[int], np.ndarray], ages: np.ndarray, age: float) -> tuple[np.ndarray, np.ndarray]:
+    """Rates and ages from the group that holds `age`, where `schedule` gives the rates by age so many years later."""
+    groups = np.searchsorted(ages, np.arange(min(int(age), ages[-1]), ages[-1] + 1), side="right") - 1
+    # The latest first, so that a forecast is carried that far in one go.
+    met = [schedule(later)[..., groups[later]] for later in reversed(range(len(groups)))][::-1]
+    _, starts, lengths = np.unique(groups, return_index=True, return_counts=True)
+    return np.add.reduceat(np.stack(met, axis=-1), starts, axis=-1, dtype=float) / lengths, ages[groups[0] :]

@@ -6,13 +6,20 @@ unless the table is closed there with everyone dying in it.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesdemo.demography import annuities
-from bayesdemo.demography.separation import within_group, years_lived_by_the_dying
+from bayesdemo.demography.annuities import (
+    Interest,
+    Payments,
+    PaymentsToStarters,
+    paid_to_survivors,
+    paid_while_both_live,
+)
+from bayesdemo.demography.life_columns import dying, years_lived
+from bayesdemo.demography.separation import decay_of_deaths, within_group, years_lived_by_the_dying
 from bayesdemo.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,6 +29,8 @@ RADIX = 100_000.0
 
 # Schedules handled at a time by `life_expectancy`, so that its working arrays stay in the processor's cache.
 BLOCK = 1024
+# Deaths that are spread evenly are the limit of a decay that tends to 0.
+_NEXT_TO_NOTHING = 1e-100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +56,7 @@ class LifeTable:
     @cached_property
     def qx(self) -> np.ndarray:
         """The probability of dying before the next age."""
-        closed = _dying(self.mx[..., :-1], self.ax[..., :-1], np.diff(self.ages))
+        closed = dying(self.mx[..., :-1], self.ax[..., :-1], np.diff(self.ages))
         return np.concatenate([closed, np.ones_like(self.mx[..., -1:])], axis=-1)
 
     @property
@@ -69,7 +78,7 @@ class LifeTable:
     @property
     def Lx(self) -> np.ndarray:
         """Person-years lived in each group."""
-        return self.lx * _years_lived(self.qx, self.ax, self.ages)
+        return self.lx * years_lived(self.qx, self.ax, self.ages)
 
     @property
     def Tx(self) -> np.ndarray:
@@ -79,15 +88,23 @@ class LifeTable:
     @cached_property
     def ex(self) -> np.ndarray:
         """The complete expectation of life."""
-        return accumulate_from_oldest(_years_lived(self.qx, self.ax, self.ages), self.px)
+        return accumulate_from_oldest(years_lived(self.qx, self.ax, self.ages), self.px)
+
+    @property
+    def ending(self) -> tuple[float, np.ndarray]:
+        """The age from which the force of mortality is constant, and that force."""
+        if np.isinf(self.last_width):
+            return self.ages[-1], self.mx[..., -1]
+        return self.ages[-1] + self.last_width, np.full(self.mx.shape[:-1], np.inf)
 
     def survivors(self, age: ArrayLike) -> np.ndarray:
         """l(x) at any age."""
         group, elapsed = self._locate(age)
         survivors = self.lx[..., group]
-        inside = elapsed > 0
-        survivors[..., inside] *= self._within(group[inside], elapsed[inside])[0]
-        return self._shaped(survivors, age)
+        if elapsed.any():
+            pace, scale = self._falls
+            survivors *= 1 + scale[..., group] * np.expm1(-pace[..., group] * np.minimum(elapsed, self.widths[group]))
+        return self._shaped(np.maximum(survivors, 0), age)
 
     def survival(self, age: ArrayLike, years: ArrayLike = 1) -> np.ndarray:
         """npx: the probability that someone of this age lives so many more years. It is S(t) of the lifetime left."""
@@ -104,8 +121,8 @@ class LifeTable:
     def force_of_mortality(self, age: ArrayLike) -> np.ndarray:
         """mu(x) = -d ln l(x) / dx. At a group's lower bound it is the value just above."""
         self._alive_at(age)
-        alive, dying, _ = self._within(*self._locate(age))
-        return self._shaped(dying / alive, age)
+        alive, density, _ = self._within(*self._locate(age))
+        return self._shaped(density / alive, age)
 
     def central_rate(self, age: ArrayLike, years: ArrayLike = 1) -> np.ndarray:
         """Deaths over person-years between two ages."""
@@ -131,29 +148,64 @@ class LifeTable:
         self,
         age: ArrayLike,
         *,
-        interest: float,
+        interest: Interest,
         term: float | None = None,
         deferred: float = 0,
         per_year: int = 1,
         arrears: bool = False,
+        escalation: float = 0,
+        guaranteed: float = 0,
     ) -> np.ndarray:
-        """The present value of 1 a year while alive, paid in `per_year` parts, in advance unless in `arrears`."""
-        paid = annuities.Payments(interest, term, deferred, per_year, arrears)
-        alive = self._alive_at(age)
-        return self._shaped(annuities.paid_to_survivors(self, np.ravel(age), paid), age) / alive
+        """The present value of 1 a year while alive, paid in `per_year` parts, in advance unless in `arrears`.
 
-    def insurance(self, age: ArrayLike, *, interest: float, term: int | None = None, deferred: float = 0) -> np.ndarray:
+        `interest` is one rate, or spot rates for 1, 2, ... years. Payments rise by `escalation` on each anniversary
+        of their start. Once started, those of the first `guaranteed` years are made even after death.
+        """
+        return self._value(age, Payments(interest, term, deferred, per_year, arrears, escalation, guaranteed))
+
+    def joint_annuity(
+        self, age: ArrayLike, other_age: ArrayLike, *, other: "LifeTable | None" = None, **terms: Any
+    ) -> np.ndarray:
+        """1 a year while both of two independent lives survive. The second follows the `other` table, or this one.
+
+        `terms` are those of `annuity`.
+        """
+        other, payments = other or self, Payments(**terms)
+        age, other_age = np.broadcast_arrays(age, other_age)
+        couples = self._alive_at(age) * other._alive_at(other_age)
+        paid = [
+            paid_while_both_live(self, x, other, y, payments) for x, y in zip(age.flat, other_age.flat, strict=True)
+        ]
+        return np.stack(paid, axis=-1).reshape(couples.shape) / couples
+
+    def reversionary_annuity(
+        self, age: ArrayLike, other_age: ArrayLike, *, other: "LifeTable | None" = None, **terms: Any
+    ) -> np.ndarray:
+        """1 a year to the second life, a spouse say, once the first has died and any guarantee has run out."""
+        age, other_age = np.broadcast_arrays(age, other_age)
+        joint = self.joint_annuity(age, other_age, other=other, **terms)
+        return np.maximum((other or self).annuity(other_age, **terms) - joint, 0)
+
+    def last_survivor_annuity(
+        self, age: ArrayLike, other_age: ArrayLike, *, other: "LifeTable | None" = None, **terms: Any
+    ) -> np.ndarray:
+        """1 a year while either of two independent lives survives."""
+        age, other_age = np.broadcast_arrays(age, other_age)
+        return self.annuity(age, **terms) + self.reversionary_annuity(age, other_age, other=other, **terms)
+
+    def insurance(
+        self, age: ArrayLike, *, interest: Interest, term: int | None = None, deferred: float = 0
+    ) -> np.ndarray:
         """The present value of 1 paid at the end of the year of death."""
-        at_start = self.annuity(age, interest=interest, term=term, deferred=deferred)
-        at_end = self.annuity(age, interest=interest, term=term, deferred=deferred, arrears=True)
         # Pay everyone who starts a year at its end, and take it back from those who finish it.
-        return np.maximum(at_start / (1 + interest) - at_end, 0)
+        to_starters = self._value(age, PaymentsToStarters(interest, term, deferred, arrears=True))
+        return np.maximum(to_starters - self._value(age, Payments(interest, term, deferred, arrears=True)), 0)
 
-    def pure_endowment(self, age: ArrayLike, *, interest: float, term: float) -> np.ndarray:
+    def pure_endowment(self, age: ArrayLike, *, interest: Interest, term: float) -> np.ndarray:
         """The present value of 1 paid after `term` years, if alive then."""
         return self.annuity(age, interest=interest, term=1, deferred=term)
 
-    def columns(self, *, interest: float | None = None) -> dict[str, np.ndarray]:
+    def columns(self, *, interest: Interest | None = None) -> dict[str, np.ndarray]:
         """Every column by name. An interest rate adds whole-life annuities in advance and insurances."""
         columns = {name: getattr(self, name) for name in ("mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex", "px")}
         with np.errstate(divide="ignore"):
@@ -165,7 +217,7 @@ class LifeTable:
             columns["insurance"] = self.insurance(self.ages, interest=interest)
         return columns
 
-    def to_frame(self, *, interest: float | None = None) -> "pd.DataFrame":
+    def to_frame(self, *, interest: Interest | None = None) -> "pd.DataFrame":
         """The table as it is printed."""
         import pandas as pd
 
@@ -177,6 +229,21 @@ class LifeTable:
         span = f"ages {self.ages[0]} to {self.ages[-1]}{'+' if np.isinf(self.last_width) else ''}"
         about = f"e({self.ages[0]}) = {self.ex[0]:.2f}" if self.mx.ndim == 1 else f"shape {self.mx.shape}"
         return "\n".join([f"<LifeTable: {span}, {about}>", *self.notes])
+
+    def _value(self, age: ArrayLike, payments: Payments) -> np.ndarray:
+        alive = self._alive_at(age)
+        return self._shaped(paid_to_survivors(self, np.ravel(age), payments), age) / alive
+
+    @cached_property
+    def _falls(self) -> tuple[np.ndarray, np.ndarray]:
+        """In each group, the share dead after t years is scale (1 - exp(-pace t)). This gives pace and scale."""
+        is_open = np.isinf(self.widths)
+        span = np.where(is_open, 1, self.widths)
+        decay = np.zeros_like(self.ax)
+        uneven = (self.ax != span / 2) & ~is_open
+        decay[uneven] = decay_of_deaths((self.ax / span)[uneven])
+        decay[decay == 0] = _NEXT_TO_NOTHING
+        return np.where(is_open, self.mx, decay / span), np.where(is_open, 1, -self.qx / np.expm1(-decay))
 
     def _locate(self, age: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """Each age's group, and the years since the group's lower bound."""
@@ -251,16 +318,6 @@ def accumulate_from_oldest(amounts: np.ndarray, carried: np.ndarray) -> np.ndarr
     for age in range(len(total) - 2, -1, -1):
         total[age] += carried[..., age] * total[age + 1]
     return np.moveaxis(total, 0, -1)
-
-
-def _dying(mx: np.ndarray, ax: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    return np.minimum(widths * mx / (1 + (widths - ax) * mx), 1)
-
-
-def _years_lived(qx: np.ndarray, ax: np.ndarray, ages: np.ndarray) -> np.ndarray:
-    """Person-years in each group for one person who enters it."""
-    widths = np.diff(ages, append=ages[-1])
-    return widths + (ax - widths) * qx
 
 
 def _checked(rates: ArrayLike, ages: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
