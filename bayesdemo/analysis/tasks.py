@@ -1,24 +1,29 @@
 """One series from a tidy table to the contents of its files. Nothing here touches a disk, so any worker can run it."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
 
 from bayesdemo.analysis.specification import Specification
+from bayesdemo.batch.workers import Failure, in_background
 from bayesdemo.core import phrases, storage
 from bayesdemo.core.diagnostics import CHAINS
-from bayesdemo.core.fit import Fit, check_forecast_size, load
+from bayesdemo.core.fit import check_forecast_size, load
 from bayesdemo.core.fitting import fit_observed
 from bayesdemo.core.forecast import Forecast
+from bayesdemo.core.model import Model
 from bayesdemo.core.progress import announce
 from bayesdemo.core.summary import LEVELS, TOTAL
 from bayesdemo.core.timeline import listed
 from bayesdemo.errors import Notes
-from bayesdemo.evaluation.checks import predictive_checks, prior_checks
-from bayesdemo.evaluation.verdict import complaints
+from bayesdemo.evaluation.track_record import TrackRecord, failed_record, new_track_record, track_record_of
+from bayesdemo.evaluation.verdict import doubts_about
 from bayesdemo.files import csv_text
 
 # For a report on a fit that was saved without a forecast, when no horizon is given.
@@ -46,10 +51,14 @@ def perform(
         return _backtest(specification, table, jobs, scheduler)
     if specification.method == "reference":
         return _reference(specification, table)
-    forecast = _forecast(specification, table)
-    request = forecast.fit.settings["forecast"]
-    account, files = _present(forecast, request, specification.report)
-    return replace(account, files=[*account.files, "fit.nc"]), files | {"fit.nc": storage.to_bytes(forecast.fit)}
+    request = _request(specification, table)
+    with _track_record(request, specification.report and specification.track_record, jobs) as record:
+        forecast = _forecast(specification, request)
+        account, files = _present(forecast, request.settings["forecast"], specification.report, record)
+        # With the fit, so that a later report need not fit again.
+        kept = {"track_record": record().plain()} if record().tallies else {}
+    saved = storage.to_bytes(replace(forecast.fit, settings={**request.settings, **kept}))
+    return replace(account, files=[*account.files, "fit.nc"]), files | {"fit.nc": saved}
 
 
 def report_again(
@@ -76,56 +85,88 @@ def report_again(
     forecast = fit.forecast(request["horizon"], to=request["to"], scenario=request["scenario"])
     if request.get("joined"):
         forecast.notes.warn("The population that this fit was joined to is not saved with it. Run its specification.")
-    return _present(forecast, request, report=True)
+    return _present(forecast, request, True, partial(track_record_of, forecast.fit) if track_record else TrackRecord)
 
 
-def _fit(specification: Specification, table: pd.DataFrame) -> Fit:
+class _Request(NamedTuple):
+    """The arguments of `fit_observed`."""
+
+    model: Model
+    table: pd.DataFrame
+    observed: xr.Dataset
+    notes: Notes
+    seed: int
+    settings: dict[str, Any]
+
+
+def _request(specification: Specification, table: pd.DataFrame) -> _Request:
+    """Everything that can be refused before any fitting."""
     model, exclude = specification.model_for(table), listed(specification.exclude)
     table, observed, notes = model.observe(table, until=specification.until, exclude=exclude)
     future = model.future(observed, specification.horizon, specification.to)
     draws = CHAINS * (specification.draws or model.draws)
     check_forecast_size(observed, len(future), min(draws, model.forecast_draws or draws))
-    request = {name: getattr(specification, name) for name in ("horizon", "to", "scenario", "levels", "title")}
-    request |= {"command": specification.command(), "joined": specification.population is not None}
-    settings = {"until": specification.until, "exclude": exclude, "draws": specification.draws, "forecast": request}
-    return fit_observed(model, table, observed, notes, specification.seed, settings)
+    asked = {name: getattr(specification, name) for name in ("horizon", "to", "scenario", "levels", "title")}
+    asked |= {"command": specification.command(), "joined": specification.population is not None}
+    settings = {"until": specification.until, "exclude": exclude, "draws": specification.draws, "forecast": asked}
+    return _Request(model, table, observed, notes, specification.seed, settings)
 
 
-def _forecast(specification: Specification, table: pd.DataFrame) -> Forecast:
-    joined = specification.population
-    fit = _fit(specification, table)
+@contextmanager
+def _track_record(request: _Request, wanted: bool, jobs: int | None) -> Iterator[Callable[[], TrackRecord]]:
+    """Starts the second fit on another core, and gives a call that waits for it."""
+    if not (wanted and request.model.needs_horizon):
+        yield TrackRecord
+        return
+    arguments = (request.model, request.table, request.observed, request.seed, request.settings)
+    with in_background(new_track_record, *arguments, jobs=jobs) as result:
+
+        @cache
+        def record() -> TrackRecord:
+            announce("Fitting without the last years, for the track record")
+            return failed_record(outcome.message) if isinstance(outcome := result(), Failure) else outcome
+
+        yield record
+
+
+def _forecast(specification: Specification, request: _Request) -> Forecast:
+    joined, fit = specification.population, fit_observed(*request)
     forecast: Any = fit.forecast(specification.horizon, to=specification.to, scenario=specification.scenario)
     if joined is None:
         return forecast
-    population = _forecast(joined, specification.population_table)
+    population = _forecast(joined, _request(joined, specification.population_table))
     forecast = forecast.with_population(population)
     for text in _warnings_of(population):
         forecast.notes.warn(f"The population forecast: {text}")
     return forecast
 
 
-def _warnings_of(forecast: Forecast) -> list[str]:
-    """The doubts that the report's verdict rests on, so that the terminal and an index page tell the same."""
-    fit = forecast.fit
-    convergence = [] if fit.diagnose().converged else [str(fit.diagnose())]
-    return [*convergence, *complaints([*predictive_checks(fit), *prior_checks(fit)]), *forecast.notes.warnings]
+def _warnings_of(forecast: Forecast, record: TrackRecord | None = None) -> list[str]:
+    diagnosis = forecast.fit.diagnose()
+    return [*([] if diagnosis.converged else [str(diagnosis)]), *doubts_about(forecast, record)]
 
 
-def _present(forecast: Forecast, request: dict[str, Any], report: bool) -> tuple[Account, Files]:
-    files = {"forecast.csv": csv_text(forecast.summary(request["levels"])).encode()}
+def _present(
+    forecast: Forecast, asked: dict[str, Any], report: bool, record: Callable[[], TrackRecord]
+) -> tuple[Account, Files]:
+    summary = forecast.summary(asked["levels"])
+    files = {"forecast.csv": csv_text(summary).encode()}
     if report:
         announce("Writing the report")
         from bayesdemo.report.pages import forecast_files
 
-        files |= forecast_files(forecast, title=request["title"], command=request["command"], levels=request["levels"])
+        labels = {name: asked[name] for name in ("title", "command", "levels")}
+        files |= forecast_files(forecast, summary=summary, record=record, **labels)
     diagnosis = forecast.fit.diagnose()
     headline = forecast.headline() + ([str(diagnosis)] if diagnosis.converged else [])
-    return Account(headline, forecast.notes.remarks, _warnings_of(forecast), list(files), diagnosis.converged), files
+    remarks, warnings = [*forecast.notes.remarks, *record().remarks], _warnings_of(forecast, record())
+    return Account(headline, remarks, warnings, list(files), diagnosis.converged), files
 
 
 def _reference(specification: Specification, table: pd.DataFrame) -> tuple[Account, Files]:
     model = specification.model_for(table)
-    _, observed, notes = model.observe(table, until=specification.until, exclude=specification.exclude)
+    table, observed, notes = model.observe(table, until=specification.until, exclude=specification.exclude)
+    model = model._dated(table)
     reference = model.project_reference(
         observed, model.future(observed, specification.horizon, specification.to), notes
     )
@@ -138,7 +179,7 @@ def _reference(specification: Specification, table: pd.DataFrame) -> tuple[Accou
             model, observed, reference, notes, title=specification.title, command=specification.command()
         )
     headline = [f"Reference method: {reference.method.rstrip('.')}.", *_last_values(summary, reference.median)]
-    return _account(headline, notes, files), files
+    return Account(headline, notes.remarks, notes.warnings, list(files)), files
 
 
 def _last_values(summary: pd.DataFrame, median: xr.Dataset) -> list[str]:
@@ -163,6 +204,7 @@ def _backtest(
     specification: Specification, table: pd.DataFrame, jobs: int | None, scheduler: str | None
 ) -> tuple[Account, Files]:
     from bayesdemo.evaluation.backtesting import backtest
+    from bayesdemo.evaluation.findings import doubts_about_backtest
 
     given = {name: getattr(specification, name) for name in ("horizon", "origins", "seed", "exclude", "until", "draws")}
     settings = {name: value for name, value in given.items() if value is not None}
@@ -176,8 +218,4 @@ def _backtest(
         from bayesdemo.report.pages import backtest_files
 
         files |= backtest_files(result, title=specification.title, command=specification.command())
-    return _account(result.headline(), result.notes, files), files
-
-
-def _account(headline: list[str], notes: Notes, files: Files) -> Account:
-    return Account(headline, notes.remarks, notes.warnings, list(files))
+    return Account(result.headline(), result.notes.remarks, doubts_about_backtest(result), list(files)), files

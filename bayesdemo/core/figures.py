@@ -1,16 +1,20 @@
 """The one style of every figure, and the fan chart."""
 
+from collections.abc import Sequence
 from io import BytesIO
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, MaxNLocator
+from PIL import Image
 
-from bayesdemo.core.phrases import title_of, unit_of
-from bayesdemo.core.summary import quantiles
+from bayesdemo.core.phrases import shown, title_of
+from bayesdemo.core.summary import LEVELS, bound_columns, quantiles
 from bayesdemo.demography.periods import decimal_years
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
@@ -22,6 +26,7 @@ DIVERGING = "RdBu_r"
 
 _WIDTH = 8.0
 _DPI = 80
+_NEARLY_WHITE = 252
 _UNITS = ((1e9, "bn"), (1e6, "m"))
 
 
@@ -66,6 +71,21 @@ def new_figure(
     return figure, panels
 
 
+def painted(figure: Figure, dpi: int) -> bytes:
+    """As a PNG in 256 colours: a third of the size that `savefig` gives, which also draws everything twice."""
+    on_screen, picture = figure.dpi, BytesIO()
+    figure.set_dpi(dpi)
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+    figure.set_dpi(on_screen)
+    image = Image.frombuffer("RGBA", size, pixels).convert("RGB")
+    # A surface in a colour map needs all its shades.
+    if not any(axes.images or any(isinstance(item, QuadMesh) for item in axes.collections) for axes in figure.axes):
+        image = image.quantize(method=Image.Quantize.FASTOCTREE)
+        image.putpalette([255 if value > _NEARLY_WHITE else value for value in image.getpalette() or []])
+    image.save(picture, "png", compress_level=3, dpi=(dpi, dpi))
+    return picture.getvalue()
+
+
 def plain(text: str) -> str:
     """Users' text with its dollar signs disarmed, which matplotlib would read as mathematics."""
     return text.replace("$", r"\$")
@@ -79,16 +99,33 @@ def finish(axes: Axes, title: str, *, x: str = "", y: str = "", legend: bool = F
         axes.legend(frameon=False, fontsize=9)
 
 
-def time_axis(axes: Axes, times: xr.DataArray) -> np.ndarray:
-    """Set the x axis to whole years, and give the place of each period on it."""
+def whole_years(axes: Axes) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(nbins="auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     axes.xaxis.set_major_formatter("{x:.0f}")
+
+
+def time_axis(axes: Axes, times: xr.DataArray) -> np.ndarray:
+    """Set the x axis to whole years, and give the place of each period on it."""
+    whole_years(axes)
     return decimal_years(times.values)
+
+
+def log_axis(axes: Axes, bottom: float | None = None) -> None:
+    """A logarithmic y axis in plain decimals. Minor ticks would double the time that it takes to draw."""
+    axes.set_yscale("log")
+    axes.set_ylim(bottom=bottom)
+    axes.minorticks_off()
+    axes.yaxis.set_major_formatter(lambda value, _: np.format_float_positional(value, 3, fractional=False, trim="-"))
 
 
 def band(axes: Axes, x: Any, draws: xr.DataArray, *, colour: str = BLUE, label: str | None = None) -> None:
     """The median and the 80% and 95% intervals of draws along one other dimension."""
-    lowest, low, median, high, highest = quantiles(draws, [0.025, 0.1, 0.5, 0.9, 0.975])
+    bounds_band(axes, x, quantiles(draws, list(bound_columns(LEVELS).values())), colour=colour, label=label)
+
+
+def bounds_band(axes: Axes, x: Any, bounds: Sequence[Any], *, colour: str = BLUE, label: str | None = None) -> None:
+    """`bounds` are in the order of a summary's columns."""
+    median, low, high, lowest, highest = bounds
     names = ("Median", "80% interval", "95% interval") if label is None else (label, "", "")
     if len(x) == 1:
         axes.plot(x, median, "o", color=colour, label=names[0])
@@ -103,15 +140,15 @@ def band(axes: Axes, x: Any, draws: xr.DataArray, *, colour: str = BLUE, label: 
 def fan(axes: Axes, draws: xr.DataArray, history: xr.DataArray | None = None, *, legend: bool = True) -> None:
     """Draws of (draw, time), or (draw, time, sex) for a fan a sex, after what was observed."""
     sexes = draws["sex"].values.tolist() if "sex" in draws.dims else [None]
-    several = len(sexes) > 1
+    several, (factor, unit) = len(sexes) > 1, shown(draws)
     for sex in sexes:
         which = {} if sex is None else {"sex": sex}
         colour = SEX_COLOURS.get(str(sex), BLUE) if several else BLUE
         if history is not None:
-            past = history.sel(which)
+            past = factor * history.sel(which)
             marker = "." if past.size < 20 or past.isnull().any() else ""
             style: dict[str, Any] = {"color": colour} if several else {"color": INK, "label": "Observed"}
             axes.plot(time_axis(axes, past["time"]), past, marker=marker, markersize=4, linewidth=1.1, **style)
         label = str(sex).capitalize() if several else None
-        band(axes, time_axis(axes, draws["time"]), draws.sel(which), colour=colour, label=label)
-    finish(axes, title_of(draws), y=unit_of(draws), legend=legend)
+        band(axes, time_axis(axes, draws["time"]), factor * draws.sel(which), colour=colour, label=label)
+    finish(axes, title_of(draws), y=unit, legend=legend)

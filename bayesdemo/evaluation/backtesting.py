@@ -16,6 +16,7 @@ from bayesdemo.errors import InputError, Notes
 from bayesdemo.evaluation import loo
 from bayesdemo.evaluation.baselines import baselines_for
 from bayesdemo.evaluation.cells import scored_cells, shared_cells
+from bayesdemo.evaluation.comparison import Method
 from bayesdemo.evaluation.entrants import Models, named_models, with_variants
 from bayesdemo.evaluation.methods import (
     Attempt,
@@ -28,8 +29,11 @@ from bayesdemo.evaluation.methods import (
 from bayesdemo.evaluation.origins import named_origins, spaced_origins
 from bayesdemo.evaluation.outcomes import Outcomes, usable_history
 from bayesdemo.evaluation.outside import Forecasts, check_against, read_forecasts
-from bayesdemo.evaluation.results import Backtest, Method
+from bayesdemo.evaluation.results import Backtest
 from bayesdemo.evaluation.targets import Target
+
+# Of one target in one period: each has a whole distribution from every method, at every origin and horizon.
+_MOST_CELLS = 10_000
 
 type _Attempts = dict[str, dict[Period, Attempt]]
 #: The data at each origin, as the first model reads them.
@@ -61,7 +65,7 @@ def backtest(
     given, exclude = named_models(models), timeline.listed(exclude)
     first = next(iter(given.values()))
     table, observed, notes = first.observe(data, until=until, exclude=exclude)
-    outcomes = Outcomes.of(first, table, observed)
+    outcomes = Outcomes.of(first, table, observed).within(_MOST_CELLS, notes)
     if observed["excluded"].any():
         notes.add("Excluded periods are neither fitted nor scored.")
     timeline.future_periods(outcomes.observed, horizon, None)  # refuses what is no horizon

@@ -13,7 +13,7 @@ import xarray as xr
 
 from bayesdemo.core.diagnostics import Check
 from bayesdemo.core.fit import Fit
-from bayesdemo.core.phrases import number
+from bayesdemo.core.phrases import in_sentence, number
 from bayesdemo.core.points import replication_of
 from bayesdemo.core.posterior import parameters_of, pooled
 from bayesdemo.evaluation.remembering import once_a_fit
@@ -168,8 +168,8 @@ _QUESTIONS: tuple[tuple[str, Callable[..., _Misfit | None], Callable[[_Misfit], 
         "Pattern in the errors",
         _carry_over,
         lambda misfit: (
-            f"neighbouring errors have a correlation of {misfit.real:z.2f}, "
-            f"where the model expects {np.median(misfit.drawn):z.2f}"
+            f"each of the model's errors follows the one before with a correlation of {misfit.real:z.2f}, "
+            f"where it expects {np.median(misfit.drawn):z.2f}"
         ),
         "The data move in a way that the model does not follow, so its intervals may be the wrong width. "
         "Try a more flexible form (--option), leave out years of another regime (--exclude), and run a backtest.",
@@ -192,8 +192,7 @@ def predictive_checks(fit: Fit) -> list[Check]:
     for name, measure, describe, advice in _QUESTIONS:
         if misfits := [misfit for variable in variables if (misfit := measure(*variable))]:
             worst = max(misfits, key=lambda misfit: (misfit.failed, misfit.size))
-            where = f" ({worst.label})" if len(variables) > 1 or measure is _last_period else ""
-            checks.append(Check(name, not worst.failed, describe(worst) + where, advice))
+            checks.append(Check(name, not worst.failed, f"for {in_sentence(worst.label)}, {describe(worst)}", advice))
     return checks
 
 
@@ -218,12 +217,12 @@ def prior_checks(fit: Fit) -> list[Check]:
     """A conflict is a posterior 95% interval that lies wholly outside everything drawn from the prior."""
     scalars = prior_and_posterior(fit)
     conflicts = [
-        f"{label} at {number(np.median(after))} (prior median {number(np.median(before))})"
+        f"{_meaning(fit, label)} at {number(np.median(after))}, where {number(np.median(before))} was expected"
         for label, before, after in scalars
         if np.quantile(after, 0.025) > before.max() or np.quantile(after, 0.975) < before.min()
     ]
     finding = (
-        f"the data put {', '.join(conflicts)}, beyond the range that the prior allows for"
+        f"the data put {'; and '.join(conflicts)}. That is beyond the range that the prior allows for"
         if conflicts
         else "no parameter lies beyond the range that its prior allows for"
     )
@@ -232,3 +231,8 @@ def prior_checks(fit: Fit) -> list[Check]:
         "Check the units, then set a wider prior (--prior) and see whether the forecast moves."
     )
     return [Check("Priors against data", not conflicts, finding, advice)] if scalars else []
+
+
+def _meaning(fit: Fit, label: str) -> str:
+    prior = fit.model.priors.get(label.partition("[")[0])
+    return f"{label} ({prior.about})" if prior and prior.about else label

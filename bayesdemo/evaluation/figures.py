@@ -1,7 +1,7 @@
 """Figures of a backtest. A method keeps one colour and one marker through all of them."""
 
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,8 @@ from bayesdemo.core import figures, timeline
 from bayesdemo.core.figures import BLUE, GREY, INK, PALETTE
 from bayesdemo.core.phrases import cell_name
 from bayesdemo.demography import periods
+from bayesdemo.evaluation.comparison import Comparison
 from bayesdemo.evaluation.targets import Target
-
-if TYPE_CHECKING:
-    from bayesdemo.evaluation.results import Backtest
 
 _MARKERS = "osD^vP<X>"
 _NAIVE_LINES = (":", "--", "-.")
@@ -28,7 +26,7 @@ _MOST_ROWS = 4
 _FURTHEST_RATIO = 30
 
 
-def backtest_figures(result: "Backtest") -> dict[str, Figure]:
+def backtest_figures(result: Comparison) -> dict[str, Figure]:
     drawn = {
         "comparison": _comparison(result),
         "forecasts": _forecasts(result),
@@ -37,7 +35,7 @@ def backtest_figures(result: "Backtest") -> dict[str, Figure]:
     return drawn | ({"by-age": _profiles(result, result.by_age, "age")} if len(result.by_age) else {})
 
 
-def _styles(result: "Backtest") -> dict[str, dict[str, Any]]:
+def _styles(result: Comparison) -> dict[str, dict[str, Any]]:
     colours, lines = cycle(PALETTE[1:]), cycle(_NAIVE_LINES)
     styles = {}
     for position, ((name, method), marker) in enumerate(zip(result.methods.items(), cycle(_MARKERS))):
@@ -53,7 +51,7 @@ def _styles(result: "Backtest") -> dict[str, dict[str, Any]]:
     return styles
 
 
-def _comparison(result: "Backtest") -> Figure:
+def _comparison(result: Comparison) -> Figure:
     """For each variable, the methods' scores relative to the first's, and how often their intervals held."""
     targets = list(result.targets.items())[:_MOST_ROWS]
     count = len(targets)
@@ -93,7 +91,7 @@ def _comparison(result: "Backtest") -> Figure:
     return figure
 
 
-def _forecasts(result: "Backtest") -> Figure:
+def _forecasts(result: Comparison) -> Figure:
     """The first method's forecast from each origin, beside the outcomes and the reference."""
     first = next(iter(result.methods))
     cells = result.cells[result.cells["method"].isin([first, "reference"])]
@@ -128,7 +126,7 @@ def _cell_title(target: Target, sex: str, age: str) -> str:
     return name + (f" ({target.units})" if target.units else "")
 
 
-def _one_origin(axes: Axes, result: "Backtest", cells: pd.DataFrame) -> None:
+def _one_origin(axes: Axes, result: Comparison, cells: pd.DataFrame) -> None:
     first = next(iter(result.methods))
     own, reference = (cells[cells["method"] == name] for name in (first, "reference"))
     x, lone = periods.decimal_years(own["time"]), len(own) == 1
@@ -145,7 +143,7 @@ def _one_origin(axes: Axes, result: "Backtest", cells: pd.DataFrame) -> None:
     axes.set_xticks(x[ticks], own["time"].iloc[ticks])
 
 
-def _profiles(result: "Backtest", table: pd.DataFrame, along: str) -> Figure:
+def _profiles(result: Comparison, table: pd.DataFrame, along: str) -> Figure:
     """Score and 95% coverage, by horizon or by age."""
     labels = table["variable"].unique()[:_MOST_ROWS]
     figure, panels = figures.new_figure(len(labels), 2, height=1 + 2.1 * len(labels))

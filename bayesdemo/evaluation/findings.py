@@ -1,17 +1,13 @@
 """A backtest's numbers in words: the headline, and the verdict on the first method."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from bayesdemo.core import timeline
 from bayesdemo.core.phrases import in_sentence, listed, number
 from bayesdemo.demography import periods
+from bayesdemo.evaluation.comparison import Comparison
 from bayesdemo.evaluation.verdict import Verdict
-
-if TYPE_CHECKING:
-    from bayesdemo.evaluation.results import Backtest
 
 # Outcomes from one origin fail together, so a handful of origins leaves coverage loose by some 15 points. A 95%
 # interval that holds less than the first share deserves a warning; less than the second, it is no guide at all.
@@ -25,7 +21,7 @@ _MOST_SENTENCES = 3
 _RELATIONS = {"worse": "clearly beat", "tie": "was within chance of", "better": "clearly lost to"}
 
 
-def design(result: "Backtest") -> str:
+def design(result: Comparison) -> str:
     """How far ahead, and from when."""
     origins = result.origins
     length = int(result.cells["horizon"].max()) * timeline.step_of(result.observed)
@@ -34,20 +30,20 @@ def design(result: "Backtest") -> str:
     return f"up to {ahead} ahead from {when}"
 
 
-def _own_scores(result: "Backtest") -> pd.DataFrame:
+def _own_scores(result: Comparison) -> pd.DataFrame:
     return result.overall[result.overall["method"] == next(iter(result.methods))].set_index("variable")
 
 
-def _named(result: "Backtest", label: str) -> str:
+def _named(result: Comparison, label: str) -> str:
     return in_sentence(result.targets[label].title)
 
 
-def _trial_name(result: "Backtest") -> str:
+def _trial_name(result: Comparison) -> str:
     name = next(iter(result.methods))
     return "the model" if name == "bayes" else name
 
 
-def headline(result: "Backtest") -> list[str]:
+def headline(result: Comparison) -> list[str]:
     name = _trial_name(result)
     sentences = []
     scores = _own_scores(result)
@@ -65,7 +61,7 @@ def headline(result: "Backtest") -> list[str]:
     return [f"Forecasts were made {design(result)}, and compared with what happened.", *sentences]
 
 
-def _standing(result: "Backtest", label: str) -> str:
+def _standing(result: Comparison, label: str) -> str:
     rivals = result.differences[result.differences["variable"] == label].dropna(subset="wis_ratio")
     if rivals.empty:
         return ""
@@ -78,9 +74,13 @@ def _standing(result: "Backtest", label: str) -> str:
     return f"{rank}: it {'; it '.join(clauses)}." if clauses else f"{rank}, which from one origin may be chance."
 
 
-def verdict_on_backtest(result: "Backtest") -> Verdict:
-    own = _own_scores(result)
-    doubts = [*_too_narrow(result, own), *_beaten(result), *result.notes.warnings]
+def doubts_about_backtest(result: Comparison) -> list[str]:
+    """What the verdict rests on, so that the terminal and an index page tell the same."""
+    return [*_too_narrow(result, _own_scores(result)), *_beaten(result), *result.notes.warnings]
+
+
+def verdict_on_backtest(result: Comparison) -> Verdict:
+    own, doubts = _own_scores(result), doubts_about_backtest(result)
     thin = _thin_evidence(result)
     caveats = [*_too_wide(result, own), *thin]
     unchecked = (
@@ -99,7 +99,7 @@ def verdict_on_backtest(result: "Backtest") -> Verdict:
     return Verdict("ok", title, (*reasons, *caveats), unchecked)
 
 
-def _too_narrow(result: "Backtest", own: pd.DataFrame) -> list[str]:
+def _too_narrow(result: Comparison, own: pd.DataFrame) -> list[str]:
     short = own[own["cover_95"] < _DOUBTFUL_COVERAGE]
     if short.empty:
         return []
@@ -110,7 +110,7 @@ def _too_narrow(result: "Backtest", own: pd.DataFrame) -> list[str]:
     ]
 
 
-def _beaten(result: "Backtest") -> list[str]:
+def _beaten(result: Comparison) -> list[str]:
     winners = result.differences[result.differences["result"] == "better"]
     return [
         f"A naive rule ({row.method}) forecast {_named(result, row.variable)} clearly better, "
@@ -120,13 +120,13 @@ def _beaten(result: "Backtest") -> list[str]:
     ]
 
 
-def _too_wide(result: "Backtest", own: pd.DataFrame) -> list[str]:
+def _too_wide(result: Comparison, own: pd.DataFrame) -> list[str]:
     wide = [_named(result, label) for label in own.index[own["cover_80"] > _LAVISH_COVERAGE]]
     text = "Even the 80% intervals held nearly every outcome for {}, so they may be wider than they need be."
     return [text.format(listed(wide))] if wide else []
 
 
-def _thin_evidence(result: "Backtest") -> list[str]:
+def _thin_evidence(result: Comparison) -> list[str]:
     horizons = result.cells["time"].nunique() / result.cells["horizon"].max()
     if horizons >= _FEWEST_HORIZONS:
         return []

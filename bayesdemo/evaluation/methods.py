@@ -8,6 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemo.core import timeline
+from bayesdemo.core.fit import Fit
+from bayesdemo.core.learning_model import LearningModel
 from bayesdemo.core.model import Model
 from bayesdemo.core.summary import LEVELS, quantiles
 from bayesdemo.demography import periods
@@ -63,7 +65,15 @@ def bayesian_attempt(
         columns = quantiles(target.pick(forecast.draws), list(PROBABILITIES))
         rows.append(_distribution_rows(target, columns[0], np.stack([part.values.ravel() for part in columns], axis=1)))
     loo = pointwise_loo(fit) if with_loo else None
-    return Attempt(_joined(rows), Notes(warnings=forecast.notes.warnings), fit.diagnose().converged, loo)
+    return Attempt(_joined(rows), Notes(hindsight_of(fit), forecast.notes.warnings), fit.diagnose().converged, loo)
+
+
+def hindsight_of(fit: Fit) -> list[str]:
+    """A remark, where the fit's learned values saw years that its data did not."""
+    notes = Notes()
+    if isinstance(fit.model, LearningModel):
+        fit.model.vintage.note_hindsight(timeline.last_whole_year(fit.data), notes)
+    return notes.remarks
 
 
 def has_reference(model: Model) -> bool:
@@ -71,7 +81,7 @@ def has_reference(model: Model) -> bool:
 
 
 def reference_attempt(model: Model, observed: xr.Dataset, past: Past, targets: Sequence[Target]) -> Attempt:
-    notes = Notes()
+    model, notes = model._dated(past.table), Notes()
     reference = model.project_reference(observed, model.future(observed, None, past.future.tolist()[-1]), Notes())
     parts = []
     for target in (target for target in targets if target.is_in(reference.median)):

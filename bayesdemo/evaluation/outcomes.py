@@ -1,7 +1,7 @@
 """What really happened: the whole of the data, against which a backtest's forecasts are scored."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesdemo.core.model import Model
 from bayesdemo.demography.periods import Period
-from bayesdemo.errors import InputError
+from bayesdemo.errors import InputError, Notes
 from bayesdemo.evaluation.methods import Past
 from bayesdemo.evaluation.targets import Target, targets_of
 
@@ -32,6 +32,16 @@ class Outcomes:
                 "named in the model's `scored` and returned by its `history`."
             )
         return cls(table, observed, history, targets)
+
+    def within(self, most: int, notes: Notes) -> "Outcomes":
+        """Without the targets by age and region that have over `most` cells in a period."""
+        one_period, kept = self.history.isel(time=[0]), []
+        for target in self.targets:
+            if target.by_region and (cells := target.pick(one_period)).sizes.get("age", 1) > 1 and cells.size > most:
+                notes.add(f"{target.title} is not scored: it has {cells.size:,} values a period, over {most:,}.")
+            else:
+                kept.append(target)
+        return replace(self, targets=kept)
 
     @property
     def times(self) -> np.ndarray:

@@ -18,7 +18,7 @@ from bayesdemo.core.progress import announce, listening
 from bayesdemo.core.summary import quantiles
 from bayesdemo.demography import periods
 from bayesdemo.errors import ForecastWarning, InputError
-from bayesdemo.evaluation.methods import Past, has_reference
+from bayesdemo.evaluation.methods import Past, has_reference, hindsight_of
 from bayesdemo.evaluation.outcomes import Outcomes
 from bayesdemo.evaluation.remembering import once_a_fit
 from bayesdemo.evaluation.scores import BOUNDS
@@ -116,16 +116,16 @@ def track_record_of(fit: Fit) -> TrackRecord:
     """The one that was saved with the fit, or else a new one."""
     if kept := fit.settings.get("track_record"):
         return TrackRecord.from_plain(kept)
-    return track_record(fit.model, fit.data, fit.observed, fit.seed, fit.settings)
+    announce("Fitting without the last years, for the track record")
+    return new_track_record(fit.model, fit.data, fit.observed, fit.seed, fit.settings)
 
 
-def track_record(
+def new_track_record(
     model: Model, table: pd.DataFrame, observed: xr.Dataset, seed: int, settings: Mapping[str, Any]
 ) -> TrackRecord:
     """One more fit. The arguments are a fit's own fields, so this need not wait for that fit."""
     if not model.needs_horizon:
         return TrackRecord()
-    announce("Fitting without the last years, for the track record")
     try:
         outcomes = Outcomes.of(model, table, observed)
         past = _past(outcomes, list(settings.get("exclude", [])))
@@ -133,13 +133,13 @@ def track_record(
         with listening(None), warnings.catch_warnings(action="ignore", category=ForecastWarning):
             return _compared(model.fit(past.table, seed=seed, exclude=past.exclude, draws=draws), past, outcomes)
     except InputError as error:
-        return TrackRecord(remarks=[f"The model cannot be tried on these data without their last years. {error}"])
+        return TrackRecord(remarks=[f"There is no track record: the model cannot do without the last years. {error}"])
     except Exception as error:  # the user's own forecast is not to be lost to a test of it
         return failed_record(f"{type(error).__name__}: {error}")
 
 
 def failed_record(reason: str) -> TrackRecord:
-    return TrackRecord(remarks=[f"The fit without the last years failed ({reason})."])
+    return TrackRecord(remarks=[f"There is no track record: the fit without the last years failed ({reason})."])
 
 
 def _past(outcomes: Outcomes, exclude: list[str]) -> Past:
@@ -173,7 +173,8 @@ def _compared(fit: Fit, past: Past, outcomes: Outcomes) -> TrackRecord:
     if not tallies:
         raise InputError(f"Nothing that it forecasts from {past.origin} was observed afterwards.")
     if fit.diagnose().table["r_hat"].max() > _MOST_RHAT:
-        remarks.append("The sampler did not converge in this second fit, so its intervals are rough.")
+        remarks.append("The sampler did not converge in the track record's fit, so its intervals are rough.")
+    remarks += [f"In the track record: {text}" for text in hindsight_of(fit)]
     traces = [trace for trace in traces if trace.along == "time"] or traces
     return TrackRecord(str(past.origin), span_of(past.future), tallies, traces[:_MOST_PANELS], remarks)
 

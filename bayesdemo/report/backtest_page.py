@@ -1,11 +1,14 @@
 """The report on a backtest."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from bayesdemo.core.storage import installed_versions
 from bayesdemo.evaluation import findings
-from bayesdemo.evaluation.results import Backtest, Method
+from bayesdemo.evaluation.comparison import Method
+from bayesdemo.evaluation.results import Backtest
 from bayesdemo.report import provenance
 from bayesdemo.report.blocks import Facts, Folded, Page, Picture, Section, Table
 from bayesdemo.report.tables import MISSING, fixed, large_unit, number_texts, places_for, table_of
@@ -37,11 +40,12 @@ def backtest_page(result: Backtest, title: str | None, command: str | None) -> P
     main, *pictures = (Picture(name, figure, _CAPTIONS[name]) for name, figure in result.figures().items())
     introduction, *answer = result.headline()
     scores = [_score_table(result, label) for label in result.targets]
+    others = [Folded(table.title, [replace(table, title="")]) for table in scores[1:]]
     by_horizon = Folded("Scores by horizon", [_horizon_table(result, label) for label in result.targets])
     methods = Facts({name: _description(method) for name, method in result.methods.items()})
     sections = [
-        Section("scores", "The scores", [*scores, Facts(_GLOSSARY)]),
-        Section("detail", "The forecasts and their errors", [*pictures, by_horizon]),
+        Section("detail", "The forecasts and their errors", pictures),
+        Section("scores", "The scores", [scores[0], *others, by_horizon, Facts(_GLOSSARY)]),
         _loo_section(result),
         Section("methods", "The methods", [methods]),
         provenance.data_section(result.observed, result.notes, result.data),

@@ -5,17 +5,16 @@ from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from io import BytesIO
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from bayesdemo.core.diagnostics import Check
 from bayesdemo.evaluation.verdict import Verdict
-from bayesdemo.report.rendering import render
+from bayesdemo.report.rendering import explorer_scripts, render
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Sharp in print and on dense screens, at about 100 kB a figure.
+# Sharp in print and on dense screens, at about 50 kB a figure.
 _DPI = 160
 
 
@@ -27,9 +26,9 @@ class Picture:
 
     @cached_property
     def png(self) -> bytes:
-        picture = BytesIO()
-        self.figure.savefig(picture, format="png", dpi=_DPI, metadata={"Software": None})
-        return picture.getvalue()
+        from bayesdemo.core.figures import painted
+
+        return painted(self.figure, _DPI)
 
     @property
     def base64(self) -> str:
@@ -92,7 +91,15 @@ class Code:
     text: str
 
 
-type Block = str | Picture | Table | SideBySide | Folded | Bullets | Facts | Checks | Code
+@dataclass(frozen=True)
+class Explorer:
+    """`data` is for templates/explorer.js; `note` says what it lacks."""
+
+    data: Mapping[str, Any]
+    note: str
+
+
+type Block = str | Picture | Explorer | Table | SideBySide | Folded | Bullets | Facts | Checks | Code
 
 
 @dataclass(frozen=True)
@@ -104,7 +111,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """Every report opens alike: the answer, the main figure and the verdict."""
+    """Every report opens alike: the answer's first sentence, the main figure and the verdict."""
 
     title: str
     subtitle: str
@@ -119,7 +126,8 @@ class Page:
         return [block for block in blocks if isinstance(block, Picture)]
 
     def html(self) -> str:
-        return render("page.html", title=self.title, page=self)
+        explores = any(isinstance(block, Explorer) for section in self.sections for block in section.blocks)
+        return render("page.html", explorer_scripts() if explores else (), title=self.title, page=self)
 
     def files(self) -> dict[str, bytes]:
         # A figure may be named after a column of the user's, which could hold anything.

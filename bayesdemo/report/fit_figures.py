@@ -1,40 +1,39 @@
 """Figures of a fit: the data beside their replicates, priors beside posteriors, and the sampler's behaviour."""
 
-import math
-import warnings
 from collections.abc import Sequence
+from textwrap import fill
 
-import arviz_plots
 import numpy as np
-import xarray as xr
 from arviz_stats.base import array_stats
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import PercentFormatter
 
 from bayesdemo.core import figures
 from bayesdemo.core.diagnostics import scalar_draws
-from bayesdemo.core.figures import BLUE, GREY, INK, PALETTE, VERMILION
+from bayesdemo.core.figures import BLUE, GREY, INK, VERMILION
 from bayesdemo.core.fit import Fit
 from bayesdemo.evaluation.checks import Replicates
 
-_MOST_VARIABLES = 4
+_MOST_VARIABLES = 5
 _MOST_PARAMETERS = 24
 _RANK_PANELS = 3
-# The longest name that fits over a quarter of a figure's width.
-_SHORT_NAME = 20
+_TITLE_WIDTH = 36
 _LEVELS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
 # With more values than this, dots would hide the bands behind them.
 _MANY = 150
 
 
 def predictive_figure(variables: Sequence[Replicates]) -> Figure:
-    """For each variable, its errors within the range that the model expects, and how often its intervals hold."""
+    """For each variable, its errors within the range that the model expects; then how often the intervals hold."""
     shown = variables[:_MOST_VARIABLES]
-    figure, panels = figures.new_figure(len(shown), 2, height=0.5 + 2.4 * len(shown), width_ratios=[5, 2])
-    for replicates, errors, coverage in zip(shown, panels[::2], panels[1::2], strict=True):
-        _errors(errors, replicates)
-        _coverage(coverage, replicates)
+    rows = len(shown) // 2 + 1
+    figure, panels = figures.new_figure(rows, 2, height=0.4 + 2.3 * rows, width_ratios=[5, 2] if rows == 1 else None)
+    for replicates, axes in zip(shown, panels, strict=False):
+        _errors(axes, replicates)
+    _coverage(panels[len(shown)], shown)
+    for axes in panels[len(shown) + 1 :]:
+        axes.remove()
     return figure
 
 
@@ -57,13 +56,14 @@ def _errors(axes: Axes, replicates: Replicates) -> None:
     axes.plot(x[~outside], errors[0][~outside], "o", color=INK, markersize=size)
     axes.plot(x[outside], errors[0][outside], "D", color=VERMILION, markersize=size + 0.5)
     kind = "Mean error" if errors.size < scores.size else "Error"
-    title = replicates.label[:1].upper() + replicates.label[1:]
+    title = fill(replicates.label[:1].upper() + replicates.label[1:], _TITLE_WIDTH)
     figures.finish(axes, title, x="Age" if along == "age" else "", y=f"{kind} (sd)")
 
 
-def _coverage(axes: Axes, replicates: Replicates) -> None:
-    used = np.isfinite(replicates.observed.values)
-    real, drawn = replicates.observed.values[used], replicates.drawn.values[:, used]
+def _coverage(axes: Axes, variables: Sequence[Replicates]) -> None:
+    real = np.concatenate([each.observed.values.ravel() for each in variables])
+    drawn = np.hstack([each.drawn.values.reshape(len(each.drawn), -1) for each in variables])
+    real, drawn = real[np.isfinite(real)], drawn[:, np.isfinite(real)]
     below, up_to = (drawn < real).mean(axis=0), (drawn <= real).mean(axis=0)
     # A count ties with many replicates; its rank is spread evenly over the ties (Czado et al. 2009).
     span = np.maximum(up_to - below, 1e-9)
@@ -77,87 +77,46 @@ def _coverage(axes: Axes, replicates: Replicates) -> None:
 
 
 def prior_posterior_figure(scalars: Sequence[tuple[str, np.ndarray, np.ndarray]]) -> Figure:
+    """On the scale of each prior's percentiles, so that parameters of any size share one axis."""
     shown = scalars[:_MOST_PARAMETERS]
-    short = len(shown) > 9 and max(len(label) for label, _, _ in shown) <= _SHORT_NAME
-    columns = min(len(shown), 4 if short else 3)
-    rows = math.ceil(len(shown) / columns)
-    figure, panels = figures.new_figure(rows, columns, height=0.7 + 1.3 * rows)
-    for axes, (label, prior, posterior) in zip(panels, shown, strict=False):
-        for name, draws, colour in (("Prior", prior, GREY), ("Posterior", posterior, BLUE)):
-            x, density = _density(draws)
-            axes.fill_between(x, density / density.max(), color=colour, alpha=0.45, linewidth=0, label=name)
-        axes.set_title(figures.plain(label), loc="left", fontsize=9, fontweight="bold")
-        axes.set(yticks=[], ylim=(0, 1.05))
-        axes.spines["left"].set_visible(False)
-        axes.xaxis.set_major_locator(MaxNLocator(3))
-        axes.xaxis.set_major_formatter(figures.ReadableNumbers())
-    for axes in panels[len(shown) :]:
-        axes.remove()
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper left", ncols=2, frameon=False, fontsize=9)
+    figure, (axes,) = figures.new_figure(height=0.9 + 0.22 * len(shown))
+    probabilities, rows = np.array([0.025, 0.25, 0.5, 0.75, 0.975]), np.arange(len(shown))
+    lowest, low, median, high, highest = np.transpose(
+        [np.searchsorted(np.sort(prior), np.quantile(after, probabilities)) / prior.size for _, prior, after in shown]
+    )
+    axes.hlines(rows, 0.025, 0.975, color=GREY, alpha=0.2, linewidth=9, label="Prior")
+    axes.hlines(rows, lowest, highest, color=BLUE, linewidth=1.5)
+    axes.hlines(rows, low, high, color=BLUE, linewidth=5, label="Posterior")
+    axes.plot(median, rows, "o", color=BLUE, markerfacecolor="white", markersize=5)
+    axes.set_yticks(rows, [figures.plain(label.replace("_", " ")) for label, _, _ in shown])
+    axes.set(xlim=(-0.02, 1.02), ylim=(len(shown) - 0.4, -0.6), xticks=probabilities)
+    axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    axes.grid(visible=False, axis="y")
+    figures.finish(axes, "Posteriors within their priors", x="Percentile of the prior")
     return figure
 
 
-def _density(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Without the far tails, which for a lognormal prior would take up the whole panel."""
-    low, high = np.quantile(draws, [0.005, 0.985])
-    central = draws[(draws >= low) & (draws <= high)].astype(float)
-    if low == high:
-        return np.array([low, high]), np.ones(2)
-    return array_stats.kde(central, bw="scott", grid_len=128)[:2]
-
-
 def rank_figure(fit: Fit) -> Figure:
-    """ArviZ's rank plot of the parameters on which the chains agree least."""
+    """For the parameters on which the chains agree least, how far each chain's ranks are from uniform."""
     names, values = scalar_draws(fit.idata["posterior"].to_dataset())
     worst = np.argsort(-fit.diagnose().table["r_hat"].to_numpy(), kind="stable")[:_RANK_PANELS]
-    posterior = xr.Dataset({figures.plain(names[at]): (("chain", "draw"), values[at]) for at in worst})
-    posterior = posterior.assign_coords(chain=np.arange(values.shape[1]))
-    figure, panels = figures.new_figure(1, len(worst), height=2.3)
-    places = {"/": xr.Dataset({"figure": np.array(figure, dtype=object)})}
-    places["plot"] = xr.Dataset(
-        {name: np.array(axes, dtype=object) for name, axes in zip(posterior, panels, strict=True)}
-    )
-    collection = arviz_plots.PlotCollection(
-        posterior,
-        xr.DataTree.from_dict(places),
-        aes={"color": ["chain"], "linestyle": ["chain"]},
-        color=list(PALETTE),
-        linestyle=["-", "--", "-.", ":"],
-        backend="matplotlib",
-    )
-    hidden = dict.fromkeys(["title", "xlabel", "remove_axis"], False)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Dataset.to_array is deprecated", FutureWarning)
-        arviz_plots.plot_rank(
-            xr.DataTree.from_dict({"posterior": posterior}),
-            plot_collection=collection,
-            visuals={**hidden, "ecdf_lines": {"linewidth": 1}},
-        )
+    figure, panels = figures.new_figure(1, len(worst), height=2.1, sharey=True)
     for axes, at in zip(panels, worst, strict=True):
-        # ArviZ marks a test that takes the draws as independent, and so can fail chains that R-hat rightly passes.
-        for mark in (*axes.texts, *axes.collections):
-            mark.remove()
+        ranks = np.sort(array_stats.compute_ranks(values[at], axis=(0, 1), relative=True))
+        for chain in ranks:
+            axes.plot(chain, np.linspace(0, 1, chain.size) - chain, linewidth=1)
         axes.set_title(figures.plain(names[at]), loc="left", fontsize=9, fontweight="bold")
-        axes.set_xlabel("Rank among all draws")
-    panels[0].set_ylabel("Chain's excess share")
+        axes.set(xlabel="Rank among all draws", xticks=[0, 1])
+    panels[0].set(ylabel="Chain's excess share")
     return figure
 
 
 def energy_figure(fit: Fit) -> Figure:
-    figure, (axes,) = figures.new_figure(height=2.3)
-    kinds = xr.Dataset(coords={"energy": ["marginal", "transition"], "column": ["energy"]})
-    places = xr.Dataset({"figure": np.array(figure, dtype=object), "plot": ("column", [axes])}, {"column": ["energy"]})
-    collection = arviz_plots.PlotCollection(
-        kinds.assign(Energy=("energy", [0, 0])),
-        xr.DataTree(places),
-        aes={"color": ["energy"]},
-        color=[BLUE, VERMILION],
-        backend="matplotlib",
-    )
-    arviz_plots.plot_energy(
-        fit.idata, plot_collection=collection, show_bfmi=False, kind="kde", visuals={"legend": False, "title": False}
-    )
-    for line, label, style in zip(axes.lines, ("All draws", "From one draw to the next"), ("-", "--"), strict=False):
-        line.set(label=label, linestyle=style)
+    figure, (axes,) = figures.new_figure(height=2.1)
+    energy = fit.idata["sample_stats"]["energy"].transpose("chain", "draw").values
+    kinds = {"All draws": energy - energy.mean(), "From one draw to the next": np.diff(energy)}
+    for (label, values), style in zip(kinds.items(), ("-", "--"), strict=True):
+        axes.plot(*array_stats.kde(values.ravel(), bw="scott", grid_len=128)[:2], style, label=label)
+    axes.set(yticks=[], ylim=(0, None))
     figures.finish(axes, "Energy", legend=True)
     return figure

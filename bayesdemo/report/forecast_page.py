@@ -10,24 +10,39 @@ from bayesdemo.core.fit import Fit
 from bayesdemo.core.forecast import Forecast
 from bayesdemo.core.model import Model
 from bayesdemo.evaluation import checks
+from bayesdemo.evaluation.track_record import TrackRecord
 from bayesdemo.evaluation.verdict import verdict_on
 from bayesdemo.report import fit_figures, provenance
 from bayesdemo.report.blocks import Block, Checks, Facts, Folded, Page, Picture, Section, SideBySide, Table
+from bayesdemo.report.explorer import explorer_of
 from bayesdemo.report.forecast_tables import last_period_table, median_and_bounds, view_tables
+from bayesdemo.report.record_section import record_section
 from bayesdemo.report.reference_page import beside_the_posterior
 from bayesdemo.report.tables import fixed, table_of, titled_tables
-from bayesdemo.report.views import View, views_of
+from bayesdemo.report.views import View, main_variables, views_of
 
 _MOST_PARAMETERS = 30
+# One year's deaths at a young age are mostly chance, and often none: a table gives the rate beneath them.
+_UNDERLYING = {"death_rate": "force_of_mortality"}
 
 
-def forecast_page(forecast: Forecast, title: str | None, command: str | None, levels: Sequence[float]) -> Page:
+def forecast_page(
+    forecast: Forecast,
+    title: str | None,
+    command: str | None,
+    levels: Sequence[float],
+    summary: pd.DataFrame | None = None,
+) -> Page:
+    """All but the track record, which may still be on its way. `summary` is the forecast's, at these levels."""
     fit, model = forecast.fit, forecast.fit.model
     pictures = [Picture(name, figure) for name, figure in forecast.figures().items()]
+    explorer = explorer_of(forecast, forecast.summary(levels) if summary is None else summary)
     sections = [
-        _forecast_section(forecast, levels),
-        Section("detail", "In more detail", [*pictures[1:], *titled_tables(forecast.tables())]),
+        Section("scenario", "The scenario", _scenario(forecast)),
+        Section("explore", "Explore", [explorer]),
+        Section("detail", "In more detail", pictures[1:]),
         beside_the_posterior(forecast),
+        _tables_section(forecast, levels),
         _fit_section(fit),
         _priors_section(fit),
         _sampler_section(fit),
@@ -35,11 +50,15 @@ def forecast_page(forecast: Forecast, title: str | None, command: str | None, le
         _repeat_section(forecast, command),
     ]
     fitted, future = (phrases.span_of(values["time"].values) for values in (fit.observed, forecast.draws))
-    subtitle = f"Bayesian {model.name} model" + (f", from the data of {fitted}" if fitted else "")
-    main = phrases.title_of(forecast.draws[_scored(forecast)[0]])
+    subtitle = [
+        f"Bayesian {model.name} model" + (f", from the data of {fitted}" if fitted else ""),
+        f"forecast for {future}" if model.needs_horizon else "",
+        "under a scenario" if forecast.scenario else "",
+    ]
+    main = phrases.title_of(forecast.draws[main_variables(forecast)[0]])
     return Page(
         title or (f"{main}: a forecast to {forecast.draws['time'].values[-1]}" if model.needs_horizon else main),
-        f"{subtitle} · forecast for {future}" if model.needs_horizon else subtitle,
+        " · ".join(filter(None, subtitle)),
         forecast.headline(),
         pictures[0] if pictures else None,
         verdict_on(forecast),
@@ -47,43 +66,43 @@ def forecast_page(forecast: Forecast, title: str | None, command: str | None, le
     )
 
 
-def _scored(forecast: Forecast) -> list[str]:
-    """The variables that the model is judged by or, where it names none, its first."""
-    names = [name for name in forecast.fit.model.scored_variables(forecast.fit.observed) if name in forecast.draws]
-    return names or [str(next(iter(forecast.draws.data_vars)))]
+def with_track_record(page: Page, forecast: Forecast, record: TrackRecord) -> Page:
+    sections = list(page.sections)
+    if (section := record_section(record, bool(forecast.scenario))).blocks:
+        sections.insert(1 + [each.name for each in sections].index("explore"), section)
+    return replace(page, verdict=verdict_on(forecast, record), sections=sections)
 
 
-def _forecast_section(forecast: Forecast, levels: Sequence[float]) -> Section:
-    draws, scored = forecast.draws, _scored(forecast)
-    names = [*scored, *(name for name in draws.data_vars if name not in scored)]
-    views = [view for name in names for view in views_of(draws[name])]
+def _tables_section(forecast: Forecast, levels: Sequence[float]) -> Section:
+    draws = forecast.draws
+    names = main_variables(forecast)
+    scored = [_UNDERLYING[name] if _UNDERLYING.get(name) in draws else name for name in names]
+    rest = [name for name in draws.data_vars if name not in (*names, *scored)]
+    views = [view for name in (*scored, *rest) for view in views_of(draws[name])]
     main = [view for view in views if view.name in scored and (view.along == "age" or draws.sizes["time"] > 1)]
     others = [view for view in views if view not in main]
 
-    def tables(view: View) -> list[Table]:
+    def folded(view: View) -> Folded:
         values = view.of(draws)
-        return [] if values is None else view_tables(view, *median_and_bounds(values, levels))
+        tables = [] if values is None else view_tables(view, *median_and_bounds(values, levels))
+        return Folded(view.title, [SideBySide(tables)])
 
     blocks: list[Block] = [
         "The outcome is as likely to fall above the median as below it. "
         f"By the model, it falls inside the {levels[-1]:g}% interval {levels[-1]:g} times in 100. "
-        "The tables show a selection; forecast.csv, or forecast.summary() in Python, has every value."
+        f"The tables show a selection{', for all regions together' if 'region' in draws.dims else ''}; "
+        "forecast.csv, or forecast.summary() in Python, has every value."
     ]
-    if forecast.scenario:
-        blocks += ["These figures hold only under this scenario:", Facts(_scenario(forecast))]
-    grouped = [tables(view) for view in main]
-    blocks.append(SideBySide([group[0] for group in grouped if len(group) == 1]))
-    blocks += [SideBySide(group) for group in grouped if len(group) > 1]
-    if over_time := [view for view in others if view.along == "time"]:
-        title = ", ".join(filter(None, ["Other quantities", str(draws["time"].values[-1])]))
-        blocks.append(last_period_table(title, draws, over_time, levels))
-    if by_age := [table for view in others if view.along == "age" for table in tables(view)]:
-        blocks.append(Folded("Other quantities by age", [SideBySide(by_age)]))
-    return Section("forecast", "The forecast" if forecast.fit.model.needs_horizon else "The estimates", blocks)
+    if over_time := [view for view in views if view.along == "time"]:
+        last = draws["time"].values[-1]
+        blocks.append(last_period_table(f"In {last}" if last else "", draws, over_time, levels))
+    blocks += [folded(view) for view in (*main, *(view for view in others if view.along == "age"))]
+    return Section("forecast", "The numbers", [*blocks, *titled_tables(forecast.tables())])
 
 
-def _scenario(forecast: Forecast) -> dict[str, str]:
-    return {name: str(value) for name, value in forecast.scenario.items()}
+def _scenario(forecast: Forecast) -> list[Block]:
+    settings = {name: str(value) for name, value in forecast.scenario.items()}
+    return ["Every figure in this report holds only under these assumptions:", Facts(settings)] if settings else []
 
 
 def _fit_section(fit: Fit) -> Section:
@@ -95,10 +114,10 @@ def _fit_section(fit: Fit) -> Section:
         Checks(checks.predictive_checks(fit)),
     ]
     caption = (
-        "Posterior predictive checks. Left: how far the data lie from the model, in standard deviations, within the "
-        "80% and 95% ranges of its simulations; about one in twenty should fall outside (diamonds). Right: the share "
-        "of the data that each interval holds. Below the dashed line the model is too sure of itself; above it is "
-        "usual, since the model has seen these data."
+        "Posterior predictive checks. The dots show how far the data lie from the model, in standard deviations, "
+        "within the 80% and 95% ranges of its simulations; about one in twenty should fall outside (diamonds). The "
+        "last panel gives the share of the data that each interval holds. Below the dashed line the model is too "
+        "sure of itself; above it is usual, where the model has seen these data."
     )
     if variables:
         blocks.append(Picture("check-predictive", fit_figures.predictive_figure(variables), caption))
@@ -106,19 +125,19 @@ def _fit_section(fit: Fit) -> Section:
 
 
 def _priors_section(fit: Fit) -> Section:
-    scalars = list(checks.prior_and_posterior(fit))
+    scalars = checks.prior_and_posterior(fit)
     caption = (
-        "What was assumed before the data, and what is believed after them, each scaled to the same height. "
-        "Where the two are alike the data say little, and the forecast rests on the prior."
+        "Where the data put each parameter within its prior: the posterior's median and its 50% and 95% intervals. "
+        "A bar as wide as the grey one means that the data say little, and the forecast rests on the prior."
     )
-    blocks: list[Block] = []
+    blocks: list[Block] = [*provenance.learned_values(fit.model)]
     if scalars:
         picture = Picture("check-priors", fit_figures.prior_posterior_figure(scalars), caption)
         blocks += [Checks(checks.prior_checks(fit)), picture]
     posterior = {label: phrases.interval(after).replace("95% interval ", "") for label, _, after in scalars}
     sampled = [name for name in fit.model.priors if name in fit.idata["posterior"]]
     if sampled:
-        blocks.append(_priors_table("The priors", fit.model, sampled, posterior))
+        blocks.append(Folded("The priors, and what each means", [_priors_table("", fit.model, sampled, posterior)]))
     if others := [name for name in fit.model.priors if name not in sampled]:
         blocks.append(Folded("Priors that this fit did not sample", [_priors_table("", fit.model, others, {})]))
     return Section("priors", "Priors and posteriors", blocks)
@@ -174,9 +193,10 @@ def _convergence_table(table: pd.DataFrame) -> Table:
 def _repeat_section(forecast: Forecast, command: str | None) -> Section:
     fit, model = forecast.fit, forecast.fit.model
     to = forecast.draws["time"].values.tolist()[-1] if model.needs_horizon else None
+    asked = {name: fit.settings.get(name) for name in ("until", "exclude", "draws")}
     python = [
         f"model = {provenance.model_call(model)}",
-        f"fit = {provenance.call('model.fit', 'data', seed=fit.seed, **fit.settings)}",
+        f"fit = {provenance.call('model.fit', 'data', seed=fit.seed, **asked)}",
         f"forecast = {provenance.call('fit.forecast', to=to, scenario=dict(forecast.scenario))}",
     ]
     facts = provenance.model_facts(model) | {"Seed": str(fit.seed)}

@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemo.core import timeline
+from bayesdemo.core.learning_model import LearningModel
 from bayesdemo.core.model import Model
-from bayesdemo.core.phrases import span_of
+from bayesdemo.core.phrases import listed, span_of
 from bayesdemo.core.registry import MODELS
 from bayesdemo.demography.periods import PERIOD_NAMES, periods_per_year
 from bayesdemo.errors import Notes
@@ -38,6 +39,8 @@ def _extent(observed: xr.Dataset) -> dict[str, str]:
     if len(times) > 1:
         step, period = timeline.step_of(observed), PERIOD_NAMES[periods_per_year(times[0])]
         facts["Periods"] += f", every {period if step == 1 else f'{step} {period}s'} ({len(times):,} in all)"
+    if "region" in observed.dims:
+        facts["Regions"] = f"{(observed['region'].values != 'total').sum():,}"
     if "sex" in observed.dims:
         facts["Sexes"] = ", ".join(map(str, observed["sex"].values))
     if "age" in observed.dims:
@@ -49,14 +52,14 @@ def _extent(observed: xr.Dataset) -> dict[str, str]:
 
 def repeat_section(command: str | None, python: str, facts: Mapping[str, str], versions: Mapping[str, str]) -> Section:
     """The command that was run or, for work done in Python, the calls."""
-    listed = {"Versions": ", ".join(f"{name} {version}" for name, version in versions.items())}
+    libraries = {"Versions": ", ".join(f"{name} {version}" for name, version in versions.items())}
     return Section(
         "repeat",
         "How to repeat this",
         [
             "The same data, seed and versions give the same numbers (on another kind of processor, very nearly).",
             Code(command or f"import bayesdemo as bd\n\n{python}"),
-            Facts({**facts, **listed}),
+            Facts({**facts, **libraries}),
         ],
     )
 
@@ -74,6 +77,18 @@ def model_call(model: Model) -> str:
     return call(f"{'bd.' if ours else ''}{type(model).__name__}", *options, priors=priors)
 
 
+def learned_values(model: Model) -> list[str]:
+    """Which vintage a model's pooled values are of."""
+    if not isinstance(model, LearningModel):
+        return []
+    lessons = listed(
+        f"for {part}, from {lesson.populations:,} populations up to {lesson.until}"
+        for part, lesson in model.vintage.lessons.items()
+    )
+    return [f"The priors and constants were learned {lessons}. --learned chooses another vintage, or your own."]
+
+
 def model_facts(model: Model) -> dict[str, str]:
     options = ", ".join(f"{name} = {value}" for name, value in model.options.items())
-    return {"Model": model.name, "Options": options or "none"}
+    learned = {"Learned values": str(model.vintage)} if isinstance(model, LearningModel) else {}
+    return {"Model": model.name, "Options": options or "none"} | learned

@@ -80,8 +80,4 @@ def _forecasts(axes: Axes, view: View, reference: Reference, draws: xr.Dataset |
                 band = (by_sex(low)[sex], by_sex(high)[sex])
                 axes.fill_between(x, *band, color=colour, alpha=0.15, linewidth=0, label=label)
     if view.along == "age" and not view.additive and is_wide(median.values) and not (median <= 0).any():
-        axes.set_yscale("log")
-        axes.set_ylim(bottom=float(median.min()) / 2)
-        axes.yaxis.set_major_formatter(
-            lambda value, _: np.format_float_positional(value, 3, fractional=False, trim="-")
-        )
+        figures.log_axis(axes, float(median.min()) / 2)

@@ -11,6 +11,7 @@ from bayesdemo.core.reference import Reference
 from bayesdemo.core.storage import installed_versions
 from bayesdemo.core.summary import quantiles
 from bayesdemo.errors import InputError, Notes
+from bayesdemo.evaluation.methods import has_reference
 from bayesdemo.evaluation.verdict import Verdict
 from bayesdemo.report import provenance
 from bayesdemo.report.blocks import Block, Bullets, Folded, Page, Picture, Section, SideBySide, Table
@@ -76,7 +77,7 @@ def _verdict(reference: Reference, notes: Notes) -> Verdict:
 def beside_the_posterior(forecast: Forecast) -> Section | None:
     """None for a model that has no reference method."""
     model, observed, notes = forecast.fit.model, forecast.fit.observed, Notes()
-    if type(model).project_reference is Model.project_reference:
+    if not has_reference(model):
         return None
     blocks: list[Block]
     try:

@@ -14,7 +14,7 @@ from bayesdemo.report.blocks import Column, Folded, Table
 MISSING = "–"
 _MOST_ROWS = 120
 # A longer table is folded away, so that it does not bury what follows.
-_MOST_OPEN_ROWS = 20
+_MOST_OPEN_ROWS = 8
 _MOST_COLUMNS = 16
 _DIGITS = 4
 _SCALES = ((1e9, "billions"), (1e6, "millions"))

@@ -5,9 +5,10 @@ from typing import Literal
 
 import xarray as xr
 
-from bayesdemo.core.phrases import title_of, unit_of
+from bayesdemo.core.forecast import Forecast
+from bayesdemo.core.phrases import shown, title_of
 from bayesdemo.core.summary import TOTAL, select
-from bayesdemo.evaluation.targets import at_age
+from bayesdemo.evaluation.targets import at_age, whole_of
 
 
 @dataclass(frozen=True)
@@ -21,32 +22,41 @@ class View:
     additive: bool
     #: The age at which time is followed, or the time at which age is.
     at: int | str | None
+    #: What the values are multiplied by, to be in `units`.
+    factor: float
 
     def of(self, values: xr.Dataset) -> xr.DataArray | None:
-        """The slice, with `sex` where it is kept apart; None where these values do not hold it."""
+        """The whole's slice, with `sex` where it is kept apart; None where these values do not hold it."""
         if self.name not in values:
             return None
-        variable = values[self.name].assign_attrs(additive=self.additive)
-        if self.along == "time" and self.additive:
-            return select(variable, sex=TOTAL, age=TOTAL)
+        variable = whole_of(values[self.name]).assign_attrs(additive=self.additive)
         other = "age" if self.along == "time" else "time"
-        if other in variable.dims:
+        if self.along == "time" and self.additive:
+            variable = select(variable, sex=TOTAL, age=TOTAL)
+        elif other in variable.dims:
             if self.at not in variable[other].values.tolist():
                 return None
             variable = variable.sel({other: self.at}, drop=True)
-        return variable if self.along in variable.dims else None
+        return variable * self.factor if self.along in variable.dims else None
+
+
+def main_variables(forecast: Forecast) -> list[str]:
+    """The variables that the model is judged by or, where it names none, its first."""
+    names = [name for name in forecast.fit.model.scored_variables(forecast.fit.observed) if name in forecast.draws]
+    return names or [str(next(iter(forecast.draws.data_vars)))]
 
 
 def views_of(variable: xr.DataArray) -> list[View]:
-    name, title, units = str(variable.name), title_of(variable), unit_of(variable)
+    name, title, (factor, units) = str(variable.name), title_of(variable), shown(variable)
     additive = bool(variable.attrs.get("additive"))
-    if "time" not in variable.dims or set(variable.dims) - {"draw", "time", "sex", "age"}:
+    if "time" not in variable.dims or set(variable.dims) - {"draw", "time", "region", "sex", "age"}:
         return []
     if "age" not in variable.dims:
-        return [View(name, title, units, "time", additive, None)]
+        return [View(name, title, units, "time", additive, None, factor)]
     youngest, last = variable["age"].values.tolist()[0], variable["time"].values.tolist()[-1]
-    over_time = View(name, title if additive else f"{title} {at_age(youngest)}", units, "time", additive, youngest)
-    by_age = View(name, f"{title} by age{f', {last}' if last else ''}", units, "age", additive, last)
+    at_youngest = title if additive else f"{title} {at_age(youngest)}"
+    over_time = View(name, at_youngest, units, "time", additive, youngest, factor)
+    by_age = View(name, f"{title} by age{f', {last}' if last else ''}", units, "age", additive, last, factor)
     if variable.sizes["time"] == 1:
         return [by_age]
     # A rate at the youngest age says little of the rest; life expectancy there sums them all up.

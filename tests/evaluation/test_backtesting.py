@@ -11,29 +11,12 @@ import toy
 import xarray as xr
 
 import bayesdemo as bd
-from bayesdemo.core import sampling
 from bayesdemo.errors import InputError
 from bayesdemo.evaluation import backtesting
 from bayesdemo.evaluation.findings import verdict_on_backtest
 
 BOUNDS = ["median", "lower_80", "upper_80", "lower_95", "upper_95"]
-
-
-@pytest.fixture(autouse=True)
-def exact_posterior(monkeypatch):
-    def sample_posterior(model, sampler, rng):
-        changes, shape = model["changes"].get_value(), (4, sampler.draws)
-        noise = changes.std() * np.sqrt(changes.size / rng.chisquare(changes.size - 1, shape))
-        drift = rng.normal(changes.mean(), noise / np.sqrt(changes.size))
-        dims, coords = ("chain", "draw"), {"chain": range(4), "draw": range(sampler.draws)}
-        statistics = {"diverging": (dims, np.zeros(shape, dtype=bool)), "energy": (dims, rng.normal(size=shape))}
-        return {
-            "posterior": xr.Dataset({"drift": (dims, drift), "noise": (dims, noise)}, coords),
-            "sample_stats": xr.Dataset(statistics, coords),
-        }
-
-    monkeypatch.setattr(sampling, "sample_posterior", sample_posterior)
-    monkeypatch.setattr(sampling, "sample_prior", lambda *_: xr.Dataset())
+pytestmark = pytest.mark.usefixtures("exact_posterior")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -60,9 +43,20 @@ class WithVariants(Walk):
         return {"level": Walk(drifting=False), "broken": Walk(fails_at=2015)}
 
 
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Regions(Walk):
+    shares = xr.DataArray([1, 0.25, 0.75], {"region": ["total", "north", "south"]})
+
+    def simulate(self, *arguments):
+        return super().simulate(*arguments) * self.shares
+
+    def history(self, observed):
+        return super().history(observed) * self.shares
+
+
 def backtest(models=None, data=None, **options):
     data = toy.walk() if data is None else data
-    return bd.backtest(models or Walk(), data, **{"horizon": 5, "origins": 3, "jobs": 1} | options)
+    return bd.backtest(models or Walk(), data, **{"horizon": 5, "origins": 3, "jobs": 1, "draws": 200} | options)
 
 
 def rival(origins=(2005, 2010, 2015), ahead=5, error=1.0):
@@ -231,3 +225,26 @@ def test_bad_requests_are_refused_before_any_fit(options, message, monkeypatch):
     monkeypatch.delattr(backtesting, "run_tasks")
     with pytest.raises(InputError, match=message):
         backtest(**options)
+
+
+def test_regions_are_scored_apart_from_their_whole():
+    result = backtest(Regions(), origins=1)
+    assert list(result.targets) == ["population", "population_by_region"]
+    cells = result.cells.query("method == 'bayes' and time == '2020'").set_index("region")["truth"]
+    assert cells["north"] == pytest.approx(0.25 * cells["total"])
+    assert set(result.by_region["region"]) == {"north", "south"}
+    assert "scores_by_region.csv" in result.files()
+
+
+def test_what_was_never_observed_is_not_scored():
+    @dataclass(frozen=True, kw_only=True, repr=False)
+    class Inventing(Walk):
+        scored = ("population", "deaths")
+
+        def simulate(self, *arguments):
+            return super().simulate(*arguments).assign(deaths=lambda draws: draws["population"] / 100)
+
+        def history(self, observed):
+            return observed[["population"]].assign(deaths=observed["population"] * np.nan)
+
+    assert list(backtest(Inventing(), origins=1).targets) == ["population"]

@@ -1,4 +1,5 @@
 import html
+import json
 import re
 import subprocess
 import sys
@@ -11,19 +12,26 @@ import toy
 from matplotlib.figure import Figure
 
 import bayesdemo as bd
+from bayesdemo.core import figures
 from bayesdemo.errors import InputError
 from bayesdemo.report import provenance
+from bayesdemo.report.explorer import explorer_of
 from bayesdemo.report.forecast_page import forecast_page
-from bayesdemo.report.forecast_tables import interval_texts, round_positions
+from bayesdemo.report.forecast_tables import interval_texts, median_and_bounds, round_positions, view_tables
 from bayesdemo.report.index import Entry, index_page
 from bayesdemo.report.pages import reference_files
 from bayesdemo.report.reference_page import beside_the_posterior
 from bayesdemo.report.tables import table_of
+from bayesdemo.report.views import views_of
+
+CHECK_FIGURES = ("predictive", "priors", "ranks", "energy")
 
 
 def text_of(page):
     page = page.decode() if isinstance(page, bytes) else page
-    return " ".join(html.unescape(re.sub(r"<style>.*</style>|<[^>]+>", " ", page, flags=re.DOTALL)).split())
+    return " ".join(
+        html.unescape(re.sub(r"<style>.*?</style>|<script.*?</script>|<[^>]+>", " ", page, flags=re.DOTALL)).split()
+    )
 
 
 def with_model(forecast, model):
@@ -32,8 +40,21 @@ def with_model(forecast, model):
 
 def test_the_report_opens_with_the_answer_and_holds_every_section_in_order(walk_forecast, walk_files):
     page = walk_files["report.html"].decode()
-    sections = ["answer", "verdict", "forecast", "reference", "fit", "priors", "sampler", "data", "repeat"]
+    sections = [
+        "answer",
+        "verdict",
+        "explore",
+        "record",
+        "reference",
+        "forecast",
+        "fit",
+        "priors",
+        "sampler",
+        "data",
+        "repeat",
+    ]
     assert re.findall(r'<section id="(\w+)"', page) == sections
+    assert "<table" not in page[: page.index('<section id="record"')]
     text = text_of(page)
     assert text.index(walk_forecast.headline()[0]) < text.index("The checks found no sign of trouble")
     for expected in ("Not checked:", "Excluded 2000", "Seed 7", "pymc 6.", "bayesdemo forecast long", "Normal(0, 10)"):
@@ -48,7 +69,7 @@ def test_the_table_gives_the_forecasts_own_numbers_at_the_levels_asked_for(walk_
 
 def test_each_figure_is_also_a_file(walk_files):
     names = re.findall(r'id="figure-([\w-]+)"', walk_files["report.html"].decode())
-    assert names == ["forecast", "reference", "check-predictive", "check-priors", "check-ranks", "check-energy"]
+    assert names == ["forecast", "track-record", "reference", *(f"check-{name}" for name in CHECK_FIGURES)]
     assert all(walk_files[f"figures/{name}.png"].startswith(b"\x89PNG") for name in names)
 
 
@@ -56,10 +77,10 @@ def test_figures_come_as_objects_and_leave_pyplot_alone(walk_forecast):
     from matplotlib import pyplot
 
     before = pyplot.get_fignums()
-    figures = bd.report_figures(walk_forecast)
-    assert all(isinstance(figure, Figure) for figure in figures.values())
-    assert [len(axes.lines) for axes in figures["check-ranks"].axes] == [4, 4]
-    assert len(figures["check-energy"].axes[0].lines) == 2
+    drawn = bd.report_figures(walk_forecast)
+    assert all(isinstance(figure, Figure) for figure in drawn.values())
+    assert [len(axes.lines) for axes in drawn["check-ranks"].axes] == [4, 4]
+    assert len(drawn["check-energy"].axes[0].lines) == 2
     assert pyplot.get_fignums() == before
 
 
@@ -68,7 +89,7 @@ def test_poor_convergence_is_the_first_thing_on_the_page(walk_forecast, tmp_path
     idata["posterior"]["drift"].values[0] += 3
     idata["sample_stats"]["diverging"].values[1, :9] = True
     forecast = replace(walk_forecast, fit=replace(walk_forecast.fit, idata=idata))
-    bd.write_report(forecast, tmp_path / "new" / "report.html", title="Bad")
+    bd.write_report(forecast, tmp_path / "new" / "report.html", title="Bad", track_record=False)
     text = text_of((tmp_path / "new" / "report.html").read_bytes())
     assert text.index("the sampler did not converge") < text.index(forecast.headline()[0])
     assert "Failed Divergences: 9 divergences. The sampler could not enter" in text
@@ -151,3 +172,28 @@ def test_tables_show_round_years_and_digits_enough_to_part_the_bounds():
     assert years[round_positions(years)].tolist() == [2022, *range(2030, 2101, 10)]
     texts = interval_texts(np.array([335.1234]), {95: (np.array([335.1]), np.array([335.15]))}, "Median")
     assert texts == {"Median": ["335.123"], "95% interval": ["335.100 to 335.150"]}
+
+
+def test_a_share_is_in_per_cent_in_tables_and_fans(regional):
+    forecast = regional(["north"])
+    view = views_of(forecast.draws["working"])[0]
+    (table, _) = view_tables(view, *median_and_bounds(view.of(forecast.draws), [95]))
+    median = forecast.draws["working"].sel(region="total", sex="female", age=0, time=2030).median().item()
+    assert table.title.endswith("female (%)")
+    assert float(table.rows[0][1]) == pytest.approx(100 * median, abs=0.06)
+    _, (axes,) = figures.new_figure()
+    figures.fan(axes, forecast.draws["working"].sel(region="total", sex="female", age=0, drop=True))
+    assert (axes.get_ylabel(), axes.lines[0].get_ydata()[-1]) == ("%", pytest.approx(100 * median))
+
+
+def test_the_explorer_holds_every_one_of_3000_regions_in_two_megabytes_and_says_what_it_left_out(regional):
+    small, large = regional(["north"]), regional([f"region {number}" for number in range(3000)], (0, 50), 15)
+    assert explorer_of(small, small.summary()).note == ""
+    explorer = explorer_of(large, large.summary())
+    assert len(json.dumps(explorer.data)) < 2_300_000
+    whole, _, regions = explorer.data["cubes"]
+    assert (whole["age"], len(whole["ahead"]["time"])) == (["total", "0", "50"], 15)
+    assert (len(regions["region"]), regions["age"], regions["ahead"]["time"][-1]) == (3000, ["total"], "2035")
+    assert (
+        "leaves out some periods, the figures by age and the sexes where they add up for the regions" in explorer.note
+    )

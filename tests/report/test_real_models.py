@@ -1,5 +1,6 @@
 """Each real model through a report and a backtest, on small data and a made-up posterior."""
 
+import re
 import zlib
 
 import numpy as np
@@ -72,6 +73,7 @@ def test_every_model_gets_a_whole_report(name):
         assert f"figures/{figure}.png" in bayes
     assert b"did not converge" in bayes["report.html"]
     for page in (bayes["report.html"], reference["report.html"]):
+        page = re.sub(rb"<script.*?</script>", b"", page, flags=re.DOTALL)
         assert b"<table" in page
         assert not any(word in page for word in (b">nan", b" nan ", b"undefined"))
 
