@@ -1,5 +1,6 @@
 """Runs independent tasks here, on the machine's cores, or on a Dask cluster, with the same results."""
 
+import logging
 import threading
 import warnings
 from collections import Counter, deque
@@ -155,7 +156,7 @@ def _on_cluster(function: Callable[..., Any], tasks: Tasks, scheduler: str) -> I
             f"No Dask scheduler answers at {scheduler}. Start one with `dask scheduler`, and give its address."
         ) from error
     unfinished = dict(tasks)
-    with client:
+    with _quiet_dask(), client:
         try:
             for key, result in _from_client(client, function, tasks, scheduler):
                 del unfinished[key]
@@ -167,23 +168,45 @@ def _on_cluster(function: Callable[..., Any], tasks: Tasks, scheduler: str) -> I
     yield from ((key, lost) for key in unfinished)
 
 
+@contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """It would log a traceback for each connection that it loses, where one message says it all."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
 def _from_client(client: Any, function: Callable[..., Any], tasks: Tasks, scheduler: str) -> Iterator[tuple[Any, Any]]:
     import distributed
 
-    waiting = deque(tasks)
+    waiting, suspects = deque(tasks), deque[Any]()
     running: dict[Any, Any] = {}
-    while waiting or running:
+
+    def submit(key: Any) -> None:
+        running[client.submit(_attempt_alone, function, tasks[key], pure=False)] = key
+
+    while waiting or running or suspects:
         workers = len(client.nthreads())
         if not workers:
             announce(f"Waiting for a worker: start one with `dask worker {scheduler}`")
         while waiting and len(running) < _QUEUED * max(workers, 1):
-            key = waiting.popleft()
-            running[client.submit(_attempt_alone, function, tasks[key], pure=False)] = key
+            submit(waiting.popleft())
+        # Dask blames every task that a dying worker held, so each of those is tried once more by itself.
+        if alone := not running:
+            submit(suspects.popleft())
         with client.as_current():
             finished = distributed.wait(list(running), return_when="FIRST_COMPLETED").done
         for future in finished:
-            # A task errs here only if it killed its workers, or they lack this package.
-            yield running.pop(future), _failure(future.exception()) if future.status == "error" else future.result()
+            # A task errs here only if its workers died, or they lack this package.
+            key, error = running.pop(future), future.exception() if future.status == "error" else None
+            if isinstance(error, distributed.KilledWorker) and not alone and len(tasks) > 1:
+                suspects.append(key)
+            else:
+                yield key, _failure(error) if error else future.result()
 
 
 def _attempt_alone(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:

@@ -160,6 +160,9 @@ def lifetable(
     a0: Annotated[
         float | None, Option("--a0", metavar="YEARS", help="The time lived by infants who die, in place of the rule.")
     ] = None,
+    suppressed_below: Annotated[
+        float | None, Option("--suppressed-below", metavar="N", help="Deaths were withheld under this count.")
+    ] = None,
     without_cause: Annotated[
         list[str] | None, Option("--without-cause", metavar="CAUSE", help="Delete a cause of death; repeatable.")
     ] = None,
@@ -175,7 +178,13 @@ def lifetable(
     table = read_files(files, **selection, **reading)
     notes = Notes(list(table.attrs.get("notes", [])))
     options = flags.given(
-        interest=interest, cohort=cohort, extend_to=extend_to, radix=radix, a0=a0, without_cause=without_cause
+        interest=interest,
+        cohort=cohort,
+        extend_to=extend_to,
+        radix=radix,
+        a0=a0,
+        suppressed_below=suppressed_below,
+        without_cause=without_cause,
     )
     tables = life_tables_frame(table, by=table.attrs["by"] if selection["by"] else None, notes=notes, **options)
     terminal.tell(notes.remarks, notes.warnings)

@@ -1,4 +1,4 @@
-"""Life tables from what older and actuarial publications print: probabilities of dying, or survivors."""
+"""Life tables from what older and actuarial publications print: probabilities, survivors or expectancies."""
 
 from dataclasses import replace
 
@@ -50,6 +50,20 @@ def from_probabilities(
     last_width = last_width or (ages[-1] - ages[-2] if len(ages) > 1 else 1)
     rates, lived = rates_from_probabilities(qx, np.append(ages, ages[-1] + last_width), sex=sex, ax=ax)
     return replace(from_rates(rates, ages, ax=lived, radix=radix), last_width=float(last_width))
+
+
+def probabilities_from_expectancies(
+    ex: ArrayLike, ages: ArrayLike, *, sex: ArrayLike = "total", ax: ArrayLike | None = None
+) -> np.ndarray:
+    """qx of every group but the last, by e(x) = a q + (n + e(x + n)) (1 - q)."""
+    ex, widths = np.asarray(ex, dtype=float), np.diff(ages)
+    if_surviving, lived = widths + ex[..., 1:], widths / 2
+    for _ in range(ROUNDS):
+        qx = np.clip((if_surviving - ex[..., :-1]) / (if_surviving - lived), 0, 1)
+        previous, lived = lived, rates_from_probabilities(qx, ages, sex=sex, ax=ax)[1]
+        if np.allclose(lived, previous, rtol=0, atol=1e-12):
+            break
+    return qx
 
 
 def from_survivors(lx: ArrayLike, ages: ArrayLike, *, sex: ArrayLike = "total") -> LifeTable:

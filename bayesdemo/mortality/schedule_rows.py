@@ -5,15 +5,19 @@ import pandas as pd
 
 from bayesdemo import io
 from bayesdemo.demography.cohorts import cohort_rates
+from bayesdemo.demography.suppressed import expected_deaths
 from bayesdemo.errors import InputError, Notes
 from bayesdemo.mortality.schedules import Schedule, listed
 
 # What a life table can be made from, the most informative first, with the columns that help each.
-SOURCES = {("deaths", "exposure"): ("ax",), ("mx",): ("ax",), ("qx",): ("ax", "ex"), ("lx",): ("ax", "ex")}
+SOURCES = {("deaths", "exposure"): ("ax",), ("mx",): ("ax",)} | {(name,): ("ax", "ex") for name in ("qx", "lx", "dx")}
+SOURCES[("ex",)] = ("ax",)
 CAUSE_PREFIX = "deaths_"
 ALL_CAUSES = ("total", "all", "all causes")
 # Deaths by cause may exceed the total by this share, through rounding.
 ROUNDING = 1e-3
+# A table whose deaths are mostly estimates says more of the estimate than of its population.
+MOSTLY = 0.5
 
 
 def checked_rows(table: pd.DataFrame, notes: Notes, keys: list[str]) -> tuple[pd.DataFrame, list[str]]:
@@ -21,6 +25,12 @@ def checked_rows(table: pd.DataFrame, notes: Notes, keys: list[str]) -> tuple[pd
     io.require(table, "age", purpose="a life table")
     if "mx" not in table and "death_rate" in table:
         table = table.assign(mx=table["death_rate"])
+    if "qx" not in table and "px" in table:
+        io.refuse_rows(table, table["px"] > 1, "px", "a probability is above 1", "Give it as a fraction of 1.")
+        table = table.assign(qx=1 - table["px"])
+    if "dx" in table and {"exposure", "population"} & set(table) and not {"deaths", "mx", "qx", "lx"} & set(table):
+        table = table.rename(columns={"dx": "deaths"})
+        notes.add("Beside an exposure or a population, dx was taken as the deaths counted.")
     if "deaths" not in table and (causes := _cause_columns(table)):
         table = table.assign(deaths=table[causes].sum(axis=1, skipna=False))
         notes.add(f"Deaths from all causes were taken as the sum of {listed(causes)}.")
@@ -44,6 +54,27 @@ def checked_rows(table: pd.DataFrame, notes: Notes, keys: list[str]) -> tuple[pd
     if causes := [name for name in columns if name.startswith(CAUSE_PREFIX)]:
         _check_causes(table, causes)
     return table.sort_values("age", kind="stable"), columns
+
+
+def with_suppressed_deaths(table: pd.DataFrame, keys: list[str], below: float | None, notes: Notes) -> pd.DataFrame:
+    """Checked rows in which each count that was withheld for being small is its expected value below the limit."""
+    limit = io.suppression_limit(table, "deaths", below, notes)
+    if limit is None:
+        return table
+    hidden = io.marked(table, "suppressed", "deaths").to_numpy()
+    deaths, exposure, ages = (table[name].to_numpy(dtype=float, copy=True) for name in ("deaths", "exposure", "age"))
+    # Some offices publish their zeros, and withhold only the counts from 1.
+    possible = np.arange(int((deaths == 0).any() and limit > 1), int(np.ceil(limit)))
+    for rows in table.groupby(keys, dropna=False).indices.values() if keys else [np.arange(len(table))]:
+        if hidden[rows].any():
+            sex = table["sex"].iloc[rows[0]] if "sex" in table else "total"
+            deaths[rows] = expected_deaths(
+                deaths[rows], exposure[rows], ages[rows].astype(int), sex, hidden[rows], possible
+            )
+            if np.nansum(deaths[rows] * hidden[rows]) > MOSTLY * np.nansum(deaths[rows]):
+                notes.warn("Most of the deaths in a table are suppressed, so it is rough. Pool years, ages or places.")
+    notes.add("Each suppressed count was replaced by its expected value, given the limit and the rates at other ages.")
+    return table.assign(deaths=deaths)
 
 
 def schedule_of(rows: pd.DataFrame, columns: list[str]) -> Schedule:
@@ -76,8 +107,8 @@ def check_no_gap(ages: np.ndarray, stated_widths: np.ndarray) -> None:
 
 def cohort_rows(rows: pd.DataFrame, columns: list[str], born: int, notes: Notes) -> pd.DataFrame:
     """The rows met by those born in one year, at age x in the year `born` + x, as far as the data follow them."""
-    if "lx" in columns:
-        raise InputError("A cohort table cannot be made from period survivors. Give deaths and exposure, mx or qx.")
+    if columns[0] in ("lx", "dx", "ex"):
+        raise InputError(f"A cohort table cannot be made from period {columns[0]}. Give deaths and exposure, mx or qx.")
     seen, ages = np.unique(rows["year"]), np.unique(rows["age"])
     step = int(np.gcd.reduce(np.diff(seen))) if len(seen) > 1 else 1
     years = np.arange(seen[0], seen[-1] + 1, step)
@@ -110,11 +141,10 @@ def _source(table: pd.DataFrame, notes: Notes) -> tuple[str, ...]:
     found = [source for source in SOURCES if all(name in table and table[name].notna().any() for name in source)]
     if not found:
         raise InputError(
-            "A life table needs deaths and exposure, or one of mx, qx and lx. "
+            "A life table needs deaths and exposure, or one of mx, qx, px, lx, dx and ex. "
             f"Found: {', '.join(map(str, table.columns))}. If it is there under another name, add --column mx=NAME."
         )
-    if len(found) > 1:
-        others = listed([source[0] for source in found[1:]])
+    if others := listed([source[0] for source in found[1:] if source[0] not in SOURCES[found[0]]]):
         notes.add(f"The table was made from {' and '.join(found[0])}; {others} were worked out anew.")
     return found[0]
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from bayesdemo.demography import old_age
 from bayesdemo.demography.decrements import DecrementTable
+from bayesdemo.demography.heaping import note_heaping
 from bayesdemo.demography.life_table import RADIX, LifeTable, from_rates
-from bayesdemo.demography.survivors import from_probabilities, rates_from_probabilities
+from bayesdemo.demography.open_group import last_group_width
+from bayesdemo.demography.survivors import from_probabilities, probabilities_from_expectancies, rates_from_probabilities
 from bayesdemo.errors import InputError, Notes
 
 # From this age a cell may be empty by chance, and is pooled; below it, an empty cell is a fault in the data.
@@ -23,6 +25,8 @@ LONGEST_MEAN_LIFE, SHORTEST_DOUBTFUL_SPAN = 100, 6
 NOTICEABLE_YEARS = 0.05
 # Published tables start their open group at a multiple of five, and at this age or later.
 YOUNGEST_OPEN_AGE = 50
+# A table that stops with this share of its lives left was cut short, unless it is a mere extract or reaches this age.
+MANY_LEFT, EXTRACT_ROWS, CLOSING_AGE = 0.005, 10, 95
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +77,16 @@ def build(
 ) -> tuple[LifeTable, DecrementTable | None]:
     """The life table, and its split by cause where deaths have causes."""
     schedule = _with_checked_ax(schedule, a0, notes)
+    if "dx" in schedule.columns:
+        schedule = _with_survivors(schedule, radix, notes)
+    elif schedule.columns.keys() == {"ex", "ax"}:
+        schedule = _with_probabilities(schedule, notes)
     if "qx" in schedule.columns or "lx" in schedule.columns:
         return _from_survival(schedule, notes, extend_to, radix), None
+    for name, what in (("deaths", "deaths"), ("exposure", "exposures")):
+        note_heaping(schedule.ages, schedule.column(name), what, notes)
+    if not np.isnan(schedule.rates).any():
+        schedule = _with_last_width(schedule, notes, extend_to)
     schedule = _without_thin_ages(schedule, notes)
     table = _from_rates(schedule, notes, extend_to, radix or RADIX)
     return table, _by_cause(schedule, table) if schedule.deaths_by_cause else None
@@ -98,6 +110,55 @@ def _with_checked_ax(schedule: Schedule, a0: float | None, notes: Notes) -> Sche
             "Give the years lived in the group by those who die in it, from 0 to its width."
         )
     return replace(schedule, columns=schedule.columns | {"ax": ax})
+
+
+def _with_survivors(schedule: Schedule, radix: float | None, notes: Notes) -> Schedule:
+    """From dx. They add up to the radix, unless the table was cut short."""
+    ages, dx = schedule.ages, schedule.columns["dx"]
+    _refuse_missing("dx", ages, dx)
+    lx = np.cumsum(dx[::-1])[::-1]
+    whole = lx[0] > 0 and (np.isinf(schedule.last_width) or abs((np.log10(lx[0]) + 0.5) % 1 - 0.5) < 1e-3)
+    if not whole and dx[-1] > MANY_LEFT * lx[0]:
+        if radix is not None and radix > lx[0]:
+            return replace(schedule, columns=schedule.columns | {"qx": dx / (lx + radix - lx[0])})
+        notes.warn(
+            f"dx add up to {lx[0]:,g}, which is taken for the survivors at age {ages[0]}. If some outlive age "
+            f"{ages[-1]}, life expectancy is too low: give the true survivors at age {ages[0]} with --radix."
+        )
+    return replace(schedule, columns=schedule.columns | {"lx": lx})
+
+
+def _with_probabilities(schedule: Schedule, notes: Notes) -> Schedule:
+    """From ex, the complete expectation of life. Whatever the last row's label, its ex covers all older ages."""
+    if schedule.columns["ex"][-1] == 0 and len(schedule.ages) > 1:
+        schedule = schedule.first(len(schedule.ages) - 1, np.nan)
+    ages, ex = schedule.ages, schedule.columns["ex"]
+    _refuse_missing("ex", ages, ex)
+    if (wrong := (np.diff(ages + ex, prepend=0) < -1e-9) | (ex > old_age.HIGHEST_AGE) | (ex == 0)).any():
+        raise InputError(
+            f"ex cannot be life expectancy at age {listed(ages[wrong].tolist())}: age + ex never falls with age, and "
+            f"ex lies between 0 and {old_age.HIGHEST_AGE}. If it is the exposure, add --column exposure=NAME."
+        )
+    if np.allclose(ex, ex.round(2), rtol=0, atol=1e-9):
+        notes.add("ex is rounded, so the qx worked out from it are rough where they are small.")
+    qx = probabilities_from_expectancies(ex, ages, sex=schedule.sex, ax=schedule.columns["ax"][:-1])
+    return replace(schedule, columns=schedule.columns | {"qx": np.append(qx, 1)}, last_width=np.inf)
+
+
+def _with_last_width(schedule: Schedule, notes: Notes, extend_to: int | None) -> Schedule:
+    ages, own = schedule.ages, Notes()
+    width = last_group_width(ages, schedule.last_width, schedule.rates, schedule.columns.get("exposure"), own)
+    for text in own.remarks:
+        notes.add(text)
+    # An extension replaces a doubtful open group, and an early one gets a warning of its own.
+    for text in own.warnings if extend_to is None and ages[-1] >= LONG_EXTRAPOLATION_BELOW else []:
+        notes.warn(text)
+    return replace(schedule, last_width=width)
+
+
+def _refuse_missing(name: str, ages: np.ndarray, values: np.ndarray) -> None:
+    if (missing := np.isnan(values)).any():
+        raise InputError(f"{name} is missing at age {listed(ages[: len(values)][missing].tolist())}. Fill it in.")
 
 
 def _without_thin_ages(schedule: Schedule, notes: Notes) -> Schedule:
@@ -217,17 +278,17 @@ def _as_probabilities(schedule: Schedule, notes: Notes) -> tuple[Schedule, bool]
         schedule = schedule.first(ends[0] + 1, float(ages[ends[0] + 1] - ages[ends[0]]))
         ages, values = schedule.ages, schedule.columns[name]
         notes.add(f"Nobody reaches age {ages[-1] + schedule.last_width:g}, so the table ends before it.")
-    missing = np.isnan(values if name == "lx" else values[:-1])
-    if missing.any():
-        raise InputError(f"{name} is missing at age {listed(ages[: len(missing)][missing].tolist())}. Fill it in.")
+    _refuse_missing(name, ages, values if name == "lx" else values[:-1])
     if name == "lx":
         if (rising := np.diff(values) > 0).any():
             raise InputError(f"lx rises at age {listed(ages[1:][rising].tolist())}, but survivors can only fall.")
         if values[0] == 0:
             raise InputError(f"lx is 0 at the first age, {ages[0]}. Start the table with some survivors.")
-        values = np.abs(np.diff(values, append=0)) / values
-        if np.isfinite(schedule.last_width) and not ends.size and ages[-1] < LONG_EXTRAPOLATION_BELOW:
-            # Survivors to the start of a last group such as 60-64 say nothing of how many leave it.
+        left, values = values[-1] / values[0], np.abs(np.diff(values, append=0)) / values
+        young = np.isfinite(schedule.last_width) and ages[-1] < LONG_EXTRAPOLATION_BELOW
+        cut = left > MANY_LEFT and len(ages) > EXTRACT_ROWS and YOUNGEST_OPEN_AGE <= ages[-1] < CLOSING_AGE
+        if (young or cut) and not ends.size and "dx" not in schedule.columns:
+            # Survivors to the start of a last group such as 60-64, or to age 89, say nothing of how many leave it.
             schedule = replace(schedule, last_width=np.inf)
     return replace(schedule, columns=schedule.columns | {"qx": np.nan_to_num(values, nan=1)}), bool(ends.size)
 

@@ -13,7 +13,7 @@ from bayesdemo import io
 from bayesdemo.demography.decrements import DecrementTable
 from bayesdemo.demography.life_table import LifeTable
 from bayesdemo.errors import ForecastWarning, InputError, Notes, check_choice
-from bayesdemo.mortality.schedule_rows import checked_rows, cohort_rows, schedule_of
+from bayesdemo.mortality.schedule_rows import checked_rows, cohort_rows, schedule_of, with_suppressed_deaths
 from bayesdemo.mortality.schedules import build, listed
 
 
@@ -23,6 +23,7 @@ class _Request:
     extend_to: int | None
     radix: float | None
     a0: float | None
+    suppressed_below: float | None
     without_cause: str | Iterable[str] = ()
 
     def __post_init__(self) -> None:
@@ -48,14 +49,16 @@ def life_table(
     extend_to: int | None = None,
     radix: float | None = None,
     a0: float | None = None,
+    suppressed_below: float | None = None,
     without_cause: str | Iterable[str] = (),
 ) -> LifeTable:
-    """One life table, from deaths and exposure, or mx, qx or lx, by age.
+    """One life table, from deaths and exposure, or mx, qx, px, lx, dx or ex, by age.
 
     `sex` and `year` choose among several; `cohort` follows those born in that year instead of taking one period.
     `extend_to` replaces the open group by Kannisto's law up to that age, and `a0` overrides the infant rule.
+    `suppressed_below` is the count under which deaths were withheld, where the data do not show it.
     """
-    return _only(data, sex, year, _Request(cohort, extend_to, radix, a0, without_cause)).table
+    return _only(data, sex, year, _Request(cohort, extend_to, radix, a0, suppressed_below, without_cause)).table
 
 
 def decrement_table(
@@ -67,9 +70,10 @@ def decrement_table(
     extend_to: int | None = None,
     radix: float | None = None,
     a0: float | None = None,
+    suppressed_below: float | None = None,
 ) -> DecrementTable:
     """`life_table` split by cause, from a `cause` column or from columns such as `deaths_cancer`."""
-    return _with_causes(_only(data, sex, year, _Request(cohort, extend_to, radix, a0)).decrements)
+    return _with_causes(_only(data, sex, year, _Request(cohort, extend_to, radix, a0, suppressed_below)).decrements)
 
 
 def life_tables_frame(
@@ -81,12 +85,13 @@ def life_tables_frame(
     extend_to: int | None = None,
     radix: float | None = None,
     a0: float | None = None,
+    suppressed_below: float | None = None,
     without_cause: str | Iterable[str] = (),
     notes: Notes,
 ) -> pd.DataFrame:
     """Every life table in a tidy table, one under another: one for each sex, period and value of `by`."""
     frames = []
-    for result in _tables(table, by, _Request(cohort, extend_to, radix, a0, without_cause), notes):
+    for result in _tables(table, by, _Request(cohort, extend_to, radix, a0, suppressed_below, without_cause), notes):
         columns = {"age": result.table.ages, **result.table.columns(interest=interest)}
         columns |= result.decrements.columns() if result.decrements else {}
         frames.append(pd.DataFrame(result.keys | columns))
@@ -129,7 +134,10 @@ def _tables(table: pd.DataFrame, by: str | None, request: _Request, notes: Notes
     if by is not None:
         io.require(table, by, purpose="--by")
     keys = _keys(table, by, request)
-    table, columns = checked_rows(table, notes, keys if request.cohort is None else [*keys, "year"])
+    periods = keys if request.cohort is None else [*keys, "year"]
+    table, columns = checked_rows(table, notes, periods)
+    if "deaths" in columns:
+        table = with_suppressed_deaths(table, periods, request.suppressed_below, notes)
     results, heard = [], defaultdict(list)
     for labels, rows in _groups(table, keys):
         name, own = " ".join(map(str, labels.values())), Notes()
