@@ -2,8 +2,8 @@
 
     python benchmarks/holdout_labour.py DATA_FOLDER
 
-The score is the weighted interval score over that of constant rates, as a geometric mean over countries. The priors
-were learned from years up to 2000, and adjusted with the later ones in view, so none of these cases is wholly unseen.
+The score is the weighted interval score over that of constant rates, as a geometric mean over countries. Each fit
+takes the values that were learned up to its origin, but the model's terms were chosen with the later years in view.
 """
 
 import runpy
@@ -55,10 +55,14 @@ def one_case(rates: pd.DataFrame, origin: int) -> dict[str, float]:
 
 def main(folder: Path) -> None:
     warnings.simplefilter("ignore", bd.ForecastWarning)
-    surveyed = runpy.run_path(str(Path(__file__).parents[1] / "scripts" / "learn_labour_priors.py"))["surveyed"]
+    panel = runpy.run_path(str(Path(__file__).parents[1] / "scripts" / "panels" / "labour.py"))["panel"](folder)
+    countries = [
+        rows.pivot(index="year", columns=["sex", "age"], values="participation_rate")
+        for _, rows in panel.groupby("place")
+    ]
     cases = [
         one_case(rates, origin)
-        for rates in surveyed(folder, ORIGINS[-1] + YEARS_AHEAD[-1])
+        for rates in (country.sort_index(axis=1) for country in countries)
         for origin in ORIGINS
         if {origin - 5, origin, *(origin + YEARS_AHEAD)} <= set(rates.index) and len(rates.loc[:origin]) >= FEWEST_YEARS
     ]

@@ -132,6 +132,17 @@ def test_the_join_is_draw_by_draw(rates_only, width, everyone_older):
     assert "smaller than in 2020" in joined.headline()[1]
 
 
+def test_regions_take_the_nations_rates_and_add_up(rates_only):
+    nation = population()
+    shares = xr.DataArray([0.25, 0.75, 1], {"region": ["north", "south", "total"]})
+    regional = Counted(nation.fit, (nation.draws * shares).transpose("draw", "region", ...), Notes())
+    joined, whole = rates_only.with_population(regional), rates_only.with_population(nation)
+    force = joined.draws["labour_force"]
+    np.testing.assert_allclose(force.sel(region="total"), whole.draws["labour_force"])
+    np.testing.assert_allclose(force.sel(region="north"), whole.draws["labour_force"] / 4)
+    assert joined.headline() == whole.headline()
+
+
 def test_counts_in_thousands_are_said_as_people(survey, made_up_fit):
     table = survey()
     thousands = table.assign(population=table["population"] / 1000, active=table["active"] / 1000)

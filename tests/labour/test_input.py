@@ -93,3 +93,38 @@ def test_only_recent_decades_are_learned_from(survey):
     observed, said = observe(survey(years=range(1960, 2021, 5)))
     assert Record.of(observed).changes().years.tolist() == [2000, 2005, 2010, 2015, 2020]
     assert "last 25 years" in said
+
+
+def test_a_break_in_the_series_is_named_and_is_no_trend(survey):
+    table = survey(wobble=0.005)
+    observed, said = observe(table.assign(active=table["active"].mask(table["year"] < 2018, 0.88 * table["active"])))
+    assert "breaks in 2018" in said
+    assert np.abs(Record.of(observed).changes().change[-1]).max() < 3
+    assert not bd.Labour().observe(table)[2].warnings
+
+
+def test_a_rise_that_goes_on_for_years_is_no_break(survey):
+    table = survey(wobble=0.005)
+    observed, said = observe(table.assign(active=table["active"] * 0.975 ** (2020 - table["year"])))
+    assert "breaks" not in said
+    assert Record.of(observed).changes().change[-1].min() > 0
+
+
+@pytest.mark.parametrize(("years", "share"), [([2020], 0.5), ([2019, 2020], 0)])
+def test_last_years_that_are_not_fully_reported_are_left_out(survey, years, share):
+    table = survey()
+    observed, said = observe(
+        table.assign(active=table["active"].mask(table["year"].isin(years), share * table["active"]))
+    )
+    assert "incomplete" in said
+    assert Record.of(observed).years[-1] == years[0] - 1
+
+
+def test_a_jump_in_the_population_is_named_and_not_repeated(survey, made_up_fit, calm):
+    table = survey(wobble=0)
+    table.loc[table["year"] >= 2018, ["population", "active"]] *= 1.2
+    fit = made_up_fit(table, **calm)
+    assert "jumps by +20% in 2018" in fit.notes.warnings[0]
+    assert fit.forecast(10).draws["labour_force"].sel(time=2030, sex="male", age=30).median() == pytest.approx(
+        1020, rel=0.02
+    )
