@@ -52,4 +52,11 @@ def fit_observed(
         announce("Checking the fit")
         groups["prior"] = sampling.sample_prior(pymc_model, [*pymc_model.free_RVs, *pymc_model.deterministics], rng)
     groups |= model._groups(observed, groups["posterior"], rng)
-    return Fit(model, table, observed, xr.DataTree.from_dict(groups), int(seed), notes, settings)
+    idata = xr.DataTree.from_dict({name: _without_slashes(group) for name, group in groups.items()})
+    return Fit(model, table, observed, idata, int(seed), notes, settings)
+
+
+def _without_slashes(group: xr.Dataset) -> xr.Dataset:
+    """A tree takes a slash for a path, so a heading such as "Marriages/divorces" gets a division sign in its place."""
+    names = map(str, (*group.variables, *group.dims))
+    return group.rename({name: name.replace("/", "\N{DIVISION SLASH}") for name in names if "/" in name})

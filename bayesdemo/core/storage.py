@@ -1,7 +1,9 @@
 """The saved fit: one netCDF file, laid out as docs/output.md describes. Nothing in it is ever executed."""
 
 import json
+import re
 import sys
+import unicodedata
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
@@ -35,6 +37,8 @@ _WORTH_COMPRESSING = 500_000
 _TABLE_ATTRIBUTES = ("source", "notes", "unit", "reference_date", "marks", "regions")
 _OWN_GROUPS = ("constant_data", "table")
 _REQUIRED_GROUPS = ("posterior", "sample_stats", "prior", "observed_data", "posterior_predictive")
+# What netCDF takes as a name, and gives back unchanged. Its limit is 256 bytes.
+_NETCDF_NAME = re.compile(r"\w[^/\x00-\x1f\x7f\ud800-\udfff]{0,62}(?<!\s)")
 _LIBRARIES = ("bayesdemo", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas", "xarray")
 
 
@@ -86,8 +90,12 @@ def to_bytes(fit: "Fit") -> bytes:
         "versions": to_json(fit.versions),
     }
     groups = {name: node.to_dataset() for name, node in fit.idata.children.items()}
-    groups |= {"/": xr.Dataset(attrs=header), "constant_data": _packed(fit.observed), "table": _columns(fit.data)}
-    tree = xr.DataTree.from_dict(groups)
+    groups |= {"constant_data": _packed(fit.observed), "table": _columns(fit.data)}
+    awkward = {str(name) for group in groups.values() for name in (*group.variables, *group.dims) if not _fits(name)}
+    stand_ins = {name: f"renamed_{position}" for position, name in enumerate(sorted(awkward))}
+    header |= {"names": to_json({stand_in: name for name, stand_in in stand_ins.items()})} if awkward else {}
+    groups = {name: _with_plain_text(_renamed(group, stand_ins)) for name, group in groups.items()}
+    tree = xr.DataTree.from_dict(groups | {"/": xr.Dataset(attrs=header)})
     encoding = {
         node.path: {name: _COMPRESSED for name, array in node.data_vars.items() if array.nbytes > _WORTH_COMPRESSING}
         for node in tree.children.values()
@@ -98,6 +106,24 @@ def to_bytes(fit: "Fit") -> bytes:
         path = Path(folder) / "fit.nc"
         tree.to_netcdf(path, engine="netcdf4", encoding=encoding)
         return path.read_bytes()
+
+
+def _fits(name: Any) -> bool:
+    """A variable may be named after a user's heading, such as "% change"."""
+    return bool(_NETCDF_NAME.fullmatch(str(name))) and unicodedata.is_normalized("NFC", str(name))
+
+
+def _renamed(group: xr.Dataset, names: Mapping[str, str]) -> xr.Dataset:
+    return group.rename({old: new for old, new in names.items() if old in group.variables or old in group.dims})
+
+
+def _with_plain_text(group: xr.Dataset) -> xr.Dataset:
+    """A label taken from a file's name may hold bytes that are not text."""
+    group = group.copy()
+    for holder in (group, *group.variables.values()):
+        texts = {name: value for name, value in holder.attrs.items() if isinstance(value, str)}
+        holder.attrs |= {name: text.encode(errors="backslashreplace").decode() for name, text in texts.items()}
+    return group
 
 
 def _off_the_cluster() -> AbstractContextManager[Any]:
@@ -116,7 +142,8 @@ def read(path: str | PathLike[str]) -> dict[str, Any]:
     try:
         specification = json.loads(tree.attrs["specification"])
         model = _model_from(specification)
-        groups = {name: _with_text_labels(node.to_dataset()) for name, node in tree.children.items()}
+        names = json.loads(tree.attrs.get("names", "{}"))
+        groups = {name: _renamed(_with_text_labels(node.to_dataset()), names) for name, node in tree.children.items()}
         if missing := [name for name in _REQUIRED_GROUPS if name not in groups]:
             raise KeyError(missing[0])
         return {
@@ -181,7 +208,8 @@ def _columns(table: pd.DataFrame) -> xr.Dataset:
     for position, (name, column) in enumerate(table.items()):
         values = column.to_numpy()
         if values.dtype.kind not in "biuf":
-            values = np.char.encode(column.astype(object).where(column.notna(), "").to_numpy(dtype=str), "utf-8")
+            texts = column.astype(object).where(column.notna(), "").to_numpy(dtype=str)
+            values = np.char.encode(texts, "utf-8", "backslashreplace")
         columns[f"column_{position}"] = xr.Variable("row", values, {"heading": str(name)})
     stated = {name: table.attrs[name] for name in _TABLE_ATTRIBUTES if name in table.attrs}
     return xr.Dataset(columns, attrs={"attributes": to_json(stated)})
