@@ -122,7 +122,7 @@ def _forecasts(result: Comparison) -> Figure:
 
 
 def _cell_title(target: Target, sex: str, age: str) -> str:
-    name = cell_name(target.title, sex, age if target.part == "cells" else None)
+    name = cell_name(target.title.removesuffix(" by age"), sex, age if target.part == "cells" else None)
     return name + (f" ({target.units})" if target.units else "")
 
 

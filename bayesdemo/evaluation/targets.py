@@ -16,7 +16,7 @@ _DIMENSIONS = ["time", "region", "sex", "age"]
 KEYS = ["variable", *_DIMENSIONS]
 CELL = ["origin", *KEYS]
 # These span orders of magnitude by age, as counts do: in their own units the oldest ages alone would set the score.
-_RATES = ("death_rate", "force_of_mortality")
+DEATH_RATES = ("death_rate", "force_of_mortality", "qx")
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,8 @@ def _parts_of(variable: xr.DataArray) -> list[Target]:
     elif by_age and name == "life_expectancy":
         summary = Target(name, name, f"{title} {at_age(variable['age'].values[0])}", units, "youngest")
     else:
-        return [Target(name, name, title, units, "cells", by_age and name in _RATES and _has_logarithm(variable))]
+        logged = by_age and name in DEATH_RATES and _has_logarithm(variable)
+        return [Target(name, name, f"{title} by age" if by_age else title, units, "cells", logged)]
     logged = summary.part == "total" and _has_logarithm(variable)
     return [summary, Target(f"{name}_by_age", name, f"{title} by age", units, "cells", logged)] if by_age else [summary]
 

@@ -63,6 +63,7 @@ class Trace:
     title: str
     units: str
     along: str
+    logged: bool
     labels: list[Any]
     observed: list[float]
     #: The median, then the 80% and the 95% bounds.
@@ -219,7 +220,7 @@ def _traces(target: Target, history: xr.DataArray, bounds: xr.DataArray, rival: 
     """A quantity over time or, where it has many ages, by age in the last period; each sex apart."""
     times, title = bounds["time"].values.tolist(), target.title
     if history.sizes.get("age", 1) > 1:
-        along, title, where = "age", f"{title}, {times[-1]}", {"time": times[-1]}
+        along, title, where = "age", f"{title.removesuffix(' by age')} in {times[-1]}", {"time": times[-1]}
         history = history.sel(age=bounds["age"])
     else:
         along, where = "time", {}
@@ -235,6 +236,7 @@ def _traces(target: Target, history: xr.DataArray, bounds: xr.DataArray, rival: 
             cell_name(title, sex, None),
             units,
             along,
+            target.logged,
             history[along].values.tolist(),
             listed_values(history, sex),
             listed_values(bounds, sex),

@@ -117,7 +117,7 @@ def _loo_section(result: Backtest) -> Section | None:
     text = (
         "How well each model predicts one past value from all the others; higher is better. This measures the fit "
         "within the data, not skill at forecasting: where the two disagree, believe the scores above. "
-        "A result is unreliable where too many values have a doubtful estimate (Pareto k above 0.7)."
+        "A result is unreliable where too many values have a doubtful estimate (a high Pareto k)."
     )
     table = table_of(f"Fitted to the data up to {result.origins[-1]}", pd.DataFrame(frame))
     return Section("loo", "Leave-one-out comparison", [text, table])

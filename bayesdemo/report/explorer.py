@@ -3,6 +3,7 @@
 from base64 import b64encode
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from bayesdemo.core.forecast import Forecast
 from bayesdemo.core.phrases import listed, shown, title_of
 from bayesdemo.core.summary import KEYS, REGION, TOTAL
 from bayesdemo.demography.periods import decimal_years
+from bayesdemo.evaluation.targets import DEATH_RATES
 from bayesdemo.report.blocks import Explorer
 from bayesdemo.report.forecast_tables import round_positions
 from bayesdemo.report.tables import evenly
@@ -108,7 +110,7 @@ def _within(cubes: list[_Cube], room: int) -> tuple[list[_Cube], str]:
 
 
 def _has_one_figure(values: xr.DataArray) -> bool:
-    return values.sizes["age"] == 1 or values["age"][0] == TOTAL or str(values.name).endswith("life_expectancy")
+    return values.sizes["age"] == 1 or TOTAL in values["age"] or str(values.name).endswith("life_expectancy")
 
 
 def _round_periods(values: xr.DataArray) -> xr.DataArray:
@@ -149,8 +151,19 @@ def _plain(cube: _Cube, forecast: Forecast) -> dict[str, Any]:
     plain = {"name": variable.name, "title": title_of(variable), "units": units}
     # The history of what is not scored may be the model's own estimate.
     plain["past_name"] = "Observed" if variable.name in main_variables(forecast) else "Past"
+    plain |= {"logged": variable.name in DEATH_RATES, "summed_up": _has_one_figure(cube.ahead)}
+    plain["age_labels"] = _age_labels(variable)
     plain |= {axis: cube.ahead[axis].values.tolist() for axis in _AXES}
     return plain | {"ahead": dict(_packed(cube.ahead, factor)), "past": dict(_packed(cube.past, factor))}
+
+
+def _age_labels(variable: xr.DataArray) -> dict[str, str]:
+    """For ages that stand for groups. A life expectancy is that at an exact age."""
+    if "age" not in variable.dims or str(variable.name).endswith("life_expectancy"):
+        return {}
+    starts = variable["age"].values.tolist()
+    labels = {str(start): f"{start}–{end - 1}" for start, end in pairwise(starts) if end - start > 1}
+    return labels | ({str(starts[-1]): f"from {starts[-1]}"} if labels else {})
 
 
 def _packed(values: xr.DataArray, factor: float) -> Iterator[tuple[str, Any]]:

@@ -23,7 +23,7 @@ from bayesdemo.report.views import View, main_variables, views_of
 
 _MOST_PARAMETERS = 30
 # One year's deaths at a young age are mostly chance, and often none: a table gives the rate beneath them.
-_UNDERLYING = {"death_rate": "force_of_mortality"}
+_UNDERLYING = {"death_rate": "force_of_mortality", "fertility_rate": "underlying_fertility_rate"}
 
 
 def forecast_page(

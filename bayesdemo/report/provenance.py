@@ -89,6 +89,6 @@ def learned_values(model: Model) -> list[str]:
 
 
 def model_facts(model: Model) -> dict[str, str]:
-    options = ", ".join(f"{name} = {value}" for name, value in model.options.items())
+    options = ", ".join(f"{name} = {value}" for name, value in model.options.items() if value is not None)
     learned = {"Learned values": str(model.vintage)} if isinstance(model, LearningModel) else {}
     return {"Model": model.name, "Options": options or "none"} | learned

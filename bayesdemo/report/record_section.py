@@ -65,6 +65,6 @@ def _panel(axes: Axes, trace: Trace) -> None:
         axes.plot(ahead, trace.reference, "--" if len(ahead) > 1 else "x", color=figures.VERMILION, label="Reference")
     if trace.along == "time":
         figures.whole_years(axes)
-    elif is_wide(median := np.array(trace.bounds[0])) and median.min() > 0:
+    elif trace.logged and is_wide(median := np.array(trace.bounds[0])) and median.min() > 0:
         figures.log_axis(axes, median.min() / 2)
     figures.finish(axes, trace.title, x="Age" if trace.along == "age" else "", y=trace.units)

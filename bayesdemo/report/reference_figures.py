@@ -12,6 +12,7 @@ from matplotlib.gridspec import GridSpec
 
 from bayesdemo.core import figures
 from bayesdemo.core.reference import Reference
+from bayesdemo.evaluation.targets import DEATH_RATES
 from bayesdemo.report.tables import is_wide
 from bayesdemo.report.views import View, by_sex
 
@@ -79,5 +80,5 @@ def _forecasts(axes: Axes, view: View, reference: Reference, draws: xr.Dataset |
                 label = f"{' and '.join(f'{level:g}%' for level in reference.bounds)} bounds"
                 band = (by_sex(low)[sex], by_sex(high)[sex])
                 axes.fill_between(x, *band, color=colour, alpha=0.15, linewidth=0, label=label)
-    if view.along == "age" and not view.additive and is_wide(median.values) and not (median <= 0).any():
+    if view.along == "age" and view.name in DEATH_RATES and is_wide(median.values) and not (median <= 0).any():
         figures.log_axis(axes, float(median.min()) / 2)

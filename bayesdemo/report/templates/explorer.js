@@ -10,6 +10,7 @@
   const levels = bounds.filter((name) => name.startsWith("lower_")).map((name) => name.slice("lower_".length));
   const distinct = (values) => [...new Set(values)];
   const capital = (text) => text[0].toUpperCase() + text.slice(1);
+  const ageLabel = (cube, age) => cube.age_labels[age] ?? age;
   const literal = (text) => new (Bokeh.Models.PlainText ?? Bokeh.require("models/text/plain_text").PlainText)({text});
   let shown, view, drawing = Promise.resolve();
 
@@ -48,7 +49,7 @@
   }
 
   function reading(row) {
-    const place = [row.time, row.sex !== TOTAL && row.sex, row.age !== TOTAL && `age ${row.age}`].filter(Boolean).join(", ");
+    const place = [row.time, row.sex !== TOTAL && row.sex, row.age !== TOTAL && `age ${ageLabel(shown.cube, row.age)}`].filter(Boolean).join(", ");
     if ("observed" in row) return `${place}\n${shown.cube.past_name}: ${written(row.observed)}`;
     const width = row[`upper_${levels[0]}`] - row[`lower_${levels[0]}`];
     const range = (level) => `${level}%: ${written(row[`lower_${level}`], width)} to ${written(row[`upper_${level}`], width)}`;
@@ -60,7 +61,7 @@
   // Keeps the reader's choice where it is still on offer. A list of one is not shown.
   function offer(name, values, label = String, preferred = values[0]) {
     const select = field[name], kept = values.includes(select.value) ? select.value : preferred;
-    if (values.length !== select.length || values.some((value, at) => select.options[at].value !== value)) {
+    if (values.length !== select.length || values.some((value, at) => select.options[at].text !== label(value))) {
       select.replaceChildren(...values.map((value) => new Option(label(value), value)));
     }
     select.value = kept;
@@ -76,8 +77,8 @@
     const sexLabel = (sex) => ({total: "Together", both: "Each sex"})[sex] ?? capital(sex);
     offer("sex", [...cube.sex.filter((sex) => sex === TOTAL), ...(sexes.length > 1 ? [BOTH] : []), ...sexes], sexLabel);
     const views = ages.length < 2 ? ["time"] : cube.ahead.time.length < 2 ? ["age"] : ["time", "age"];
-    offer("along", views, (along) => (along === "time" ? "Over time" : "By age"));
-    offer("age", cube.age, (age) => (age === TOTAL ? "All ages" : age));
+    offer("along", views, (along) => (along === "time" ? "Over time" : "By age"), cube.summed_up ? views[0] : views.at(-1));
+    offer("age", cube.age, (age) => (age === TOTAL ? "All ages" : ageLabel(cube, age)));
     offer("time", cube.ahead.time, String, cube.ahead.time.at(-1));
     field[field.along.value].parentElement.hidden = true;
     return cube;
@@ -102,13 +103,13 @@
     const sexes = field.sex.value === BOTH ? cube.sex.filter((sex) => sex !== TOTAL) : [field.sex.value];
     const series = sexes.map((sex) => ({sex, past: rowsOf(cube, cube.past, sex, byAge), ahead: rowsOf(cube, cube.ahead, sex, byAge)}));
     const named = (value, text = value) => ![TOTAL, BOTH, ""].includes(value) && text;
-    const where = byAge ? named(field.time.value) : named(field.age.value, `age ${field.age.value}`);
+    const where = byAge ? named(field.time.value) : named(field.age.value, `age ${ageLabel(cube, field.age.value)}`);
     const title = [cube.title, named(field.region.value), named(field.sex.value), where].filter(Boolean).join(", ");
     shown = {cube, title, rows: series.flatMap(({past, ahead}) => [...past, ...ahead])};
 
     const positive = shown.rows.map((row) => row.median ?? row.observed).filter((value) => value > 0);
     field.log.disabled = !positive.length || shown.rows.some((row) => (row.median ?? row.observed) < 0);
-    if (!field.log.dataset.chosen) field.log.checked = byAge && !cube.age.includes(TOTAL) && /death|qx|mortality/.test(cube.name);
+    if (!field.log.dataset.chosen) field.log.checked = byAge && cube.logged;
     const logged = field.log.checked && !field.log.disabled, floor = logged ? Math.min(...positive) / 2 : -Infinity;
     const plot = Bokeh.Plotting.figure({
       height: 400, sizing_mode: "stretch_width", tools: [], toolbar_location: null, outline_line_color: null,
@@ -130,7 +131,7 @@
       if (past.length) {
         const seen = {x: past.map((row) => row.x), y: column(past, "observed"), color: alone ? INK : color};
         const mark = byAge || past.length < 20 ? plot.scatter({...seen, size: 4}) : plot.line(seen);
-        if (sex === sexes[0]) entry(byAge ? `${cube.past_name} ${past[0].time}` : cube.past_name, mark);
+        if (alone || (byAge && sex === sexes[0])) entry(byAge ? `${cube.past_name} ${past[0].time}` : cube.past_name, mark);
       }
       const median = {x, y: column(ahead, "median"), color, line_width: 2};
       entry(alone ? "Median" : capital(sex), x.length > 1 ? plot.line(median) : plot.scatter({...median, size: 6}));
