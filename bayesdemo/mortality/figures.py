@@ -63,17 +63,8 @@ def survival_curves(tables: Mapping[int, LifeTable], sexes: np.ndarray) -> Figur
     return figure
 
 
-def standardised_residuals(idata: xr.DataTree) -> xr.DataArray:
-    """Deaths observed less deaths expected, in posterior predictive standard deviations."""
-    observed, replicated = (idata[group].to_dataset()["deaths"] for group in ("observed_data", "posterior_predictive"))
-    mean = replicated.mean(("chain", "draw"), skipna=False)
-    spread = ((replicated - mean) ** 2).mean(("chain", "draw"), skipna=False) ** 0.5
-    return (observed - mean) / spread.where(spread > 0)
-
-
-def residual_map(idata: xr.DataTree) -> Figure:
+def residual_map(residuals: xr.DataArray) -> Figure:
     """Diagonal streaks are cohorts that the model missed, and upright ones are years. Cells left out are grey."""
-    residuals = standardised_residuals(idata)
     figure, panels = new_figure(1, residuals.sizes["sex"], height=4.2, sharey=True)
     ages = residuals["age"].values
     edges = np.append(ages, 2 * ages[-1] - ages[-2])

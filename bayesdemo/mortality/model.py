@@ -1,51 +1,125 @@
-"""Forecasts of mortality by sex and age."""
+"""Forecasts of mortality by sex and age. models/mortality.md gives the mathematics."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemo.core.model import Model, Replication
-from bayesdemo.core.priors import Prior
+from bayesdemo.core import crises
+from bayesdemo.core.learning_model import LearningModel
+from bayesdemo.core.model import Data, Model, Periods
+from bayesdemo.core.panel import Panel
+from bayesdemo.core.points import Replication
+from bayesdemo.core.priors import Prior, centre_and_spread, parse_prior
+from bayesdemo.core.process import Array, Arrays, Future, Process
 from bayesdemo.core.reference import Reference
+from bayesdemo.demography.periods import Period
 from bayesdemo.errors import InputError, Notes
-from bayesdemo.mortality import bayesian_lee_carter, lee_carter, outcomes, surface
-from bayesdemo.mortality.approximation import approximate, in_window
-from bayesdemo.mortality.counts import FEWEST_PERIODS, counts_from
-from bayesdemo.mortality.crises import find_crises
-from bayesdemo.mortality.curves.likelihood import draw_deaths, log_probability
+from bayesdemo.mortality import flaws, learning, lee_carter, outcomes, outlook, reference
+from bayesdemo.mortality.data import FEWEST_PERIODS, check_deaths, check_enough_alone, counts_from, in_window
+from bayesdemo.mortality.filter import series
+from bayesdemo.mortality.filter.approximation import Approximation
+from bayesdemo.mortality.filter.contrasts import Contrasts
+from bayesdemo.mortality.filter.states import States
 from bayesdemo.mortality.forecast import MortalityForecast
-from bayesdemo.mortality.forms import FORMS, future_force
+from bayesdemo.mortality.surface import Surface
 
 if TYPE_CHECKING:
     import pymc as pm
 
-# With a shorter history than this, the drift is mostly the prior's.
-_SHORT_HISTORY_YEARS = 10
+#: Each is the standard deviation of a log rate, so 0.01 is 1%. Their priors are learned.
+SCALES = {
+    "level_common": "a year's lasting change in log mortality, shared by all ages",
+    "level_age": "a year's lasting change in log mortality, shared by nearby ages",
+    "level_sex": "a year's change in half the log ratio of male to female mortality",
+    "drift_common": "how far the yearly improvement at all ages strays from the usual",
+    "drift_age": "how far the yearly improvement at nearby ages strays from the usual",
+    "drift_sex": "half the difference between the sexes' yearly improvements",
+    "shock_common": "a passing rise or fall in log mortality at all ages, as from flu",
+    "shock_age": "a passing rise or fall in log mortality, shared by nearby ages",
+    "shock_sex": "a passing change in half the log ratio of male to female mortality",
+    "cohort_smooth": "the log excess mortality of neighbouring birth cohorts",
+    "cohort_single": "the log excess mortality of a single birth cohort",
+    "overdispersion": "noise in one cell's log rate, beyond the chance of its count",
+}
+
+
+def step(xp: Any, state: Arrays, surface: Surface, shocks: Arrays) -> Arrays:
+    """One step of the evolving form. `shocks` are normal, each with the standard deviation of the scale of its name."""
+    years, patterns, cohorts = surface.years, surface.patterns, surface.cohorts
+    after = {}
+
+    def by_age(name: str) -> Array:
+        return (shocks[name] @ patterns[name])[:, None]
+
+    def mean_pace(kind: str) -> Array:
+        """A population's own pace of change carries on, and slowly gives way to the usual."""
+        before, kept = state[f"pace_{kind}"], surface.kept(f"drift_{kind}")
+        after[f"pace_{kind}"] = kept * before + (1 - kept**2) ** 0.5 * shocks[f"drift_{kind}"]
+        return (before + after[f"pace_{kind}"]) / 2
+
+    usual = surface.stage(xp, state["level"]) @ surface.usual_improvement
+    own = mean_pace("common") @ patterns["drift_common"] + mean_pace("age") @ patterns["drift_age"]
+    improvement = outlook.steered((usual - own)[:, None], surface, shocks)
+    after["level"] = state["level"] + (
+        years**0.5 * (by_age("level_common") + by_age("level_age")) - years * improvement
+    )
+
+    renewed = sum(shocks[name] @ root for name, root in cohorts.renewal.items())
+    after["cohort_effect"] = state["cohort_effect"] @ cohorts.ageing + renewed
+
+    passing = by_age("shock_common") + by_age("shock_age")
+    if "sex_gap" in state:
+        change = years * mean_pace("sex") + years**0.5 * shocks["level_sex"]
+        after["sex_gap"] = surface.kept("sex_gap") * state["sex_gap"] + change
+        passing = passing + surface.signs * by_age("shock_sex")
+    return after | {"log_rate": trend(xp, after, surface) + passing / years**0.5 + shocks["overdispersion"]}
+
+
+def trend(xp: Any, state: Arrays, surface: Surface) -> Array:
+    """The log rates of (draw, sex, age) before the passing shocks of one period."""
+    log_rates = state["level"] + (surface.cohorts.shown * state["cohort_effect"])[:, None]
+    if "sex_gap" not in state:
+        return log_rates
+    gap = surface.stage(xp, state["level"]) @ surface.usual_gap + state["sex_gap"] @ surface.patterns["level_sex"]
+    return log_rates + surface.signs * gap[:, None]
+
+
+def _paths(surface: Surface, future: Future, time: str, steering: Arrays) -> tuple[Array, Array]:
+    start = {name: future.posterior[name] for name in surface.states}
+    shocks = {
+        name: future.posterior[name][:, None, *[None] * len(dims)] * future.normal(f"future_{name}", time, *dims)
+        for name, dims in surface.shocks.items()
+    }
+    paths = future.scan(step, start, surface, {**shocks, **steering}, keep=["log_rate"])
+    return trend(future.xp, start, surface), paths["log_rate"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Mortality(Model):
+class Mortality(LearningModel):
     """Death rates and life expectancy, from deaths and exposures or from rates alone.
 
     `form` is "evolving", in which the pace and age pattern of improvement can change, or "lee-carter".
     `window` is the number of latest periods that are fitted; older ones say little of today's trends.
-    `detect_crises` leaves out years whose mortality stands far above that of the years around them.
+    `detect_crises` sets apart years whose mortality stands far above that of the others, or too far below to be true.
+    `suppressed_below` is the limit under which counts marked as suppressed were withheld; by default it is inferred.
     """
 
     form: Literal["evolving", "lee-carter"] = "evolving"
     window: int = 50
     detect_crises: bool = True
+    suppressed_below: int | None = None
 
     name = "mortality"
+    learns = ("mortality",)
     scored = ("life_expectancy", "death_rate")
+    scenarios = tuple(outlook.SETTINGS)
     forecast_type = MortalityForecast
     without_horizon = "mortality-curve"
-    # Each replicate is a whole surface, and is saved with the fit.
-    replicates = 20
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -53,97 +127,119 @@ class Mortality(Model):
             raise InputError(f"The window must be at least {FEWEST_PERIODS} periods, not {self.window}.")
 
     def default_priors(self) -> dict[str, Prior]:
-        return dict(surface.PRIORS if self.form == "evolving" else bayesian_lee_carter.PRIORS)
+        return {**(self._learned_priors if self.form == "evolving" else lee_carter.PRIORS), **crises.PRIORS}
 
     def variants(self) -> dict[str, Model]:
         other = "lee-carter" if self.form == "evolving" else "evolving"
         return {other: self.with_options(form=other)}
 
+    def tested_years(self, observed: xr.Dataset) -> float:
+        return 30
+
+    def observe(
+        self, data: Data, *, until: Period | None = None, exclude: Periods = ()
+    ) -> tuple[pd.DataFrame, xr.Dataset, Notes]:
+        table, observed, notes = super().observe(data, until=until, exclude=exclude)
+        check_enough_alone(observed, notes)
+        return table, observed, notes
+
     def prepare(self, table: pd.DataFrame, notes: Notes) -> xr.Dataset:
-        counts = counts_from(table, notes)
-        times = counts["time"].values
-        first = int(times[-self.window :][0])
-        if first > times[0]:
-            notes.add(f"The fit uses the latest {self.window} periods, from {first}. The option window sets how many.")
-        return counts.assign_attrs(first_fitted=first)
+        return counts_from(table, notes, window=self.window, suppressed_below=self.suppressed_below)
 
     def refine(self, observed: xr.Dataset, notes: Notes) -> xr.Dataset:
-        recent = in_window(observed)
-        _check_history(recent, notes)
-        left_out = recent["excluded"].values.copy()
-        data = approximate(observed, left_out)
-        if self.detect_crises and (crises := find_crises(surface.Surface.of(observed), data)):
-            _report_crises(recent["time"].values[crises], recent["time"].values[data.seen.any(axis=1)][-1], notes)
-            left_out[crises] = True
-            data = approximate(observed, left_out)
-        return data.added_to(observed)
+        observed = flaws.mended(observed, notes, search=self.detect_crises)
+        check_deaths(observed)
+        surface = self._surface(observed)
+        counts = Approximation.first(observed, surface)
+        if self.detect_crises:
+            counts = replace(counts, crisis=series.find_crises(surface, counts, self._typical))
+            known = ~np.isnan(counts.exposure).all(axis=(1, 2))
+            times, found = in_window(observed)["time"].values[known], np.flatnonzero(counts.crisis[known])
+            crises.report("Mortality was far above its trend", times, found, notes, switch="detect_crises=false")
+        return States(surface, step, trend).refined(counts, self._typical).added_to(observed)
 
-    def build(self, observed: xr.Dataset) -> "pm.Model":
-        from bayesdemo.mortality import pymc_models
+    def build(self, observed: xr.Dataset, prefix: str = "") -> "pm.Model":
+        """The scales alone, with the states integrated out. With a `prefix`, they join the model being built."""
+        import pymc as pm
 
-        return (pymc_models.evolving if self.form == "evolving" else pymc_models.lee_carter)(observed, self.priors)
+        surface, counts = self._surface(observed), Approximation.of(observed)
+        with pm.modelcontext(None) if prefix else pm.Model() as model:
+            if self.form == "lee-carter":
+                lee_carter.Design(counts, surface).build(self.priors, prefix)
+                return model
+            scales = pm.math.stack([self.priors[name].variable(prefix + name) for name in surface.shocks])
+            if counts.seen.any(axis=(1, 2)).sum() > 1:
+                contrasts = Contrasts(surface, counts, self._typical)
+                per_scale = np.array([contrasts.per_scale(surface, name) for name in surface.shocks])
+                variance = scales**2 @ pm.Data(f"{prefix}per_scale", per_scale)
+                variance += pm.Data(f"{prefix}count_noise", contrasts.noise)
+                shape = pm.Data(f"{prefix}half_counts", contrasts.counts / 2)
+                seen = pm.Data(f"{prefix}mean_squares", contrasts.mean_squares)
+                pm.Gamma(f"{prefix}mean_square", shape, shape / variance, observed=seen)
+        return model
 
-    def simulate(
-        self,
-        observed: xr.Dataset,
-        posterior: xr.Dataset,
-        future: np.ndarray,
-        scenario: Mapping[str, Any],
-        rng: np.random.Generator,
-        notes: Notes,
-    ) -> xr.Dataset:
-        force = future_force(self.form, observed, posterior, len(future), rng)
-        return outcomes.as_observed(observed, future, force, rng)
+    def jump_off(self, observed: xr.Dataset, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+        surface, counts = self._surface(observed), Approximation.of(observed)
+        if self.form == "lee-carter":
+            states = lee_carter.Design(counts, surface).last(posterior, rng)
+        else:
+            states = States(surface, step, trend).last(counts, posterior, rng)
+        now = states["level"] if self.form == "lee-carter" else trend(np, states, surface)
+        states = outlook.with_crisis(states, now, counts, surface, self.priors, rng)
+        dims = {name: surface.states.get(name, ("sex", "age")[: values.ndim - 1]) for name, values in states.items()}
+        variables = {name: (("draw", *dims[name]), values.astype(np.float32)) for name, values in states.items()}
+        return xr.Dataset(variables, {dim: surface.coords[dim] for each in dims.values() for dim in each})
+
+    def rates(self, observed: xr.Dataset, periods: np.ndarray, scenario: Mapping[str, Any], notes: Notes) -> Process:
+        """The force of mortality, as a mean over each of the evenly spaced periods that start in these years."""
+        alone = observed.sizes["time"] == 1 and len(periods) > 1
+        surface = self._surface(observed, int(periods[1] - periods[0]) if alone else None)
+        paths = partial(_paths if self.form == "evolving" else lee_carter.paths, surface)
+        return outlook.rates(observed, surface, paths, np.asarray(periods), scenario)
+
+    def process(self, observed: xr.Dataset, periods: np.ndarray, scenario: Mapping[str, Any], notes: Notes) -> Process:
+        return outcomes.as_recorded(self.rates(observed, periods, scenario, notes), observed)
 
     def replicate(self, observed: xr.Dataset, posterior: xr.Dataset, rng: np.random.Generator) -> Replication:
-        """Deaths are negative binomial about draws of the surface: Poisson, with each cell's own noise."""
-        recent = in_window(observed)
-        log_rates = FORMS[self.form].past_log_rates(observed, posterior, rng)
-        seen = recent["working_variance"].notnull().values & ~np.isnan(log_rates[0])
-        deaths, log_rates = recent["deaths"].where(seen).reset_coords(drop=True), log_rates[:, seen]
-        variance = posterior["overdispersion"].values[:, None] ** 2
-        expected = recent["exposure"].values[seen] * np.exp(log_rates + variance / 2)
-        excess_variance = expected * np.expm1(variance)
+        surface, counts = self._surface(observed), Approximation.of(observed)
+        if self.form == "lee-carter":
+            moments = lee_carter.Design(counts, surface).moments(posterior)
+        else:
+            moments = series.evolving_moments(surface, counts, posterior)
+        return series.replication(in_window(observed), counts, moments, posterior.sizes["draw"], rng)
 
-        def on_grid(values: np.ndarray) -> xr.Dataset:
-            grid = np.full((len(values), *seen.shape), np.nan, dtype=np.float32)
-            grid[:, seen] = values
-            return xr.Dataset({"deaths": (("draw", *deaths.dims), grid)}, deaths.coords)
-
-        replicated = draw_deaths(expected, excess_variance, rng)
-        log_likelihood = log_probability(deaths.values[seen], expected, excess_variance)
-        return Replication(deaths.to_dataset(), on_grid(replicated), on_grid(log_likelihood))
+    def _residuals(self, observed: xr.Dataset) -> xr.DataArray:
+        """Each cell's distance from the fitted surface, in standard deviations of its count and its own noise."""
+        counts = Approximation.of(observed)
+        fitted, noise = counts.fitted, 0.0
+        if self.form == "lee-carter":
+            fitted, noise = lee_carter.Design(counts, self._surface(observed)).best_fit
+        residuals = (counts.log_rates - fitted) / np.sqrt(counts.variances + noise)
+        return in_window(observed)["deaths"].copy(data=np.where(counts.seen, residuals, np.nan))
 
     def history(self, observed: xr.Dataset) -> xr.Dataset:
         return outcomes.history(observed)
 
     def project_reference(self, observed: xr.Dataset, future: np.ndarray, notes: Notes) -> Reference:
-        return lee_carter.project(observed, future, notes)
+        return reference.project(observed, future, notes)
 
+    @classmethod
+    def learn(cls, panel: Panel, notes: Notes) -> dict[str, dict[str, Any]]:
+        return {"mortality": learning.learn(panel, notes, window=cls.window)}
 
-def _check_history(recent: xr.Dataset, notes: Notes) -> None:
-    deaths = recent["deaths"].where(~recent["excluded"])
-    times = deaths["time"].values[deaths.notnull().any("age").all("sex")]
-    if len(times) < FEWEST_PERIODS:
-        raise InputError(
-            f"A mortality forecast needs at least {FEWEST_PERIODS} periods with data for each sex, but only "
-            f"{len(times)} can be used. Add years, exclude fewer, or choose one sex with --where."
-        )
-    if (none := deaths.sum(["time", "age"]) == 0).any():
-        sex = deaths["sex"].values[none][0]
-        raise InputError(f"There are no deaths in any period (sex: {sex}). Check the column, or pool several places.")
-    if times[-1] - times[0] < _SHORT_HISTORY_YEARS - 1:
-        notes.warn(
-            f"The data span only {times[0]} to {times[-1]}, so the pace of improvement comes mostly from the prior."
-        )
+    def _surface(self, observed: xr.Dataset, years: int | None = None) -> Surface:
+        return Surface.of(observed, self.vintage["mortality"], years)
 
+    @property
+    def _learned_priors(self) -> dict[str, Prior]:
+        learned = self.vintage["mortality"]["priors"]
+        return {name: replace(parse_prior(learned[name]), about=about) for name, about in SCALES.items()}
 
-def _report_crises(times: np.ndarray, last: int, notes: Notes) -> None:
-    found = (
-        f"Mortality in {', '.join(map(str, times))} stands far above that of the other years. The Bayesian fit takes "
-        "this for a crisis, leaves it out, and does not forecast it to recur."
-    )
-    if times[-1] == last:
-        notes.warn(f"{found} If the latest rise will last, set the option detect_crises=false.")
-    else:
-        notes.add(found)
+    @property
+    def _typical(self) -> dict[str, float]:
+        """The middles of the priors, at which crises are sought and counts are approximated, for either form."""
+        asked = {lee_carter.COUNTERPARTS.get(name, name): prior for name, prior in self.changed_priors.items()}
+        return {
+            name: float(np.exp(centre_and_spread(asked.get(name, prior))[0]))
+            for name, prior in self._learned_priors.items()
+        }

@@ -1,16 +1,22 @@
 """The forecast's variables, from draws of the force of mortality or from what was observed."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
+from bayesdemo.core.process import Array, Arrays, Future, Process, Variable
 from bayesdemo.demography import old_age
+from bayesdemo.demography.life_columns import LifeColumns
 from bayesdemo.demography.life_table import life_expectancy
 from bayesdemo.mortality.schedules import THIN_FROM
 
-_ATTRIBUTES = {
+DIMS = ("time", "sex", "age")
+ATTRIBUTES = {
     "force_of_mortality": {"long_name": "force of mortality", "units": "per person-year"},
     "death_rate": {"long_name": "death rate", "units": "per person-year"},
     "life_expectancy": {"long_name": "life expectancy", "units": "years"},
+    "qx": {"long_name": "probability of dying in the age group"},
 }
 # Centuries ahead a random walk reaches any value; outside these a rate means nothing, and overflows.
 _LOG_FORCE_LIMITS = (-25.0, 3.0)
@@ -20,9 +26,8 @@ _THIN_EXPOSURE = 50
 _FEWEST_OPEN_DEATHS = 5
 
 
-def force_from_log(log_rates: np.ndarray) -> np.ndarray:
-    """In place, since a forecast's array is large."""
-    return np.exp(np.clip(log_rates, *_LOG_FORCE_LIMITS, out=log_rates), out=log_rates)
+def force_from_log(xp: Any, log_rates: Array) -> Array:
+    return xp.exp(xp.clip(log_rates, *_LOG_FORCE_LIMITS))
 
 
 def last_width(observed: xr.Dataset) -> float:
@@ -43,31 +48,37 @@ def expectancy(rates: np.ndarray, observed: xr.Dataset) -> np.ndarray:
     return result
 
 
-def labelled(
-    observed: xr.Dataset, times: np.ndarray, force: np.ndarray | None, rates: np.ndarray, expectancies: np.ndarray
-) -> xr.Dataset:
-    dims = ("draw", "time", "sex", "age")[-rates.ndim :]
-    variables = {
-        name: (dims, values, attributes)
-        for (name, attributes), values in zip(_ATTRIBUTES.items(), (force, rates, expectancies), strict=True)
-        if values is not None
-    }
+def labelled(observed: xr.Dataset, times: np.ndarray, **arrays: np.ndarray) -> xr.Dataset:
+    variables = {name: (DIMS, values, ATTRIBUTES[name]) for name, values in arrays.items()}
     return xr.Dataset(variables, {"time": times, "sex": observed["sex"].values, "age": observed["age"].values})
 
 
-def as_observed(observed: xr.Dataset, future: np.ndarray, force: np.ndarray, rng: np.random.Generator) -> xr.Dataset:
-    """Adds the death rates and life expectancies that would be recorded if the exposures stayed as last seen."""
-    exposure = _last_exposure(observed)
-    thin = (observed["age"].values >= THIN_FROM) & ~(exposure >= _THIN_EXPOSURE)
-    rates, expectancies = np.empty_like(force), np.empty_like(force)
-    for step in range(len(future)):
-        underlying = force[:, step]
-        counted = rng.poisson(underlying * np.nan_to_num(exposure)) / exposure
-        rates[:, step] = np.where(np.isnan(exposure), underlying, counted)
-        tabled = np.where(thin, underlying, rates[:, step])
-        tabled[..., -1] = np.where(tabled[..., -1] > 0, tabled[..., -1], underlying[..., -1])
-        expectancies[:, step] = expectancy(tabled, observed)
-    return labelled(observed, future, force, rates, expectancies)
+def as_recorded(rates: Process, observed: xr.Dataset) -> Process:
+    """Adds qx, and the death rates and life expectancies that would be recorded if exposures stayed as last seen."""
+    exposure = np.nan_to_num(_last_exposure(observed))
+
+    def unfold(future: Future) -> Arrays:
+        force = rates.unfold(future)["force_of_mortality"]
+        return published(future.xp, force, future.poisson("future_deaths", force * exposure, *DIMS), exposure, observed)
+
+    return Process(unfold, {name: Variable(DIMS, attrs) for name, attrs in ATTRIBUTES.items()}, rates.coords)
+
+
+def published(xp: Any, force: Array, deaths: Array, exposure: np.ndarray, observed: xr.Dataset) -> Arrays:
+    """The forecast's variables, from arrays of (..., sex, age). `observed` gives only the sexes and ages."""
+    ages, sexes, unexposed = observed["age"].values, observed["sex"].values, exposure == 0
+    counted = xp.where(unexposed, force, deaths / (exposure + unexposed))
+    thin = (ages >= THIN_FROM) & (exposure < _THIN_EXPOSURE)
+    tabled = xp.where(thin | ((ages == ages[-1]) & (deaths < 1)), force, counted)
+    whole, bounds = old_age.with_open_group(xp, force, ages, last_width(observed))
+    if len(bounds) > len(ages):
+        tabled = xp.concatenate([tabled, whole[..., -1:]], axis=-1)
+    return {
+        "force_of_mortality": force,
+        "death_rate": counted,
+        "life_expectancy": LifeColumns(xp, tabled, bounds, sexes).ex[..., : len(ages)],
+        "qx": LifeColumns(xp, whole, bounds, sexes).qx[..., : len(ages)],
+    }
 
 
 def _last_exposure(observed: xr.Dataset) -> np.ndarray:
@@ -77,11 +88,15 @@ def _last_exposure(observed: xr.Dataset) -> np.ndarray:
 
 
 def history(observed: xr.Dataset) -> xr.Dataset:
-    """Observed rates, and life expectancy up to the age from which each year's thin ages have to be pooled."""
     deaths, exposure = observed["deaths"].values, observed["exposure"].values
-    rates, times = deaths / exposure, observed["time"].values
+    return labelled(observed, observed["time"].values, **recorded(deaths, exposure, observed))
+
+
+def recorded(deaths: np.ndarray, exposure: np.ndarray, observed: xr.Dataset) -> dict[str, np.ndarray]:
+    """Observed rates, and life expectancy up to the age from which each year's thin ages have to be pooled."""
+    rates, exposure = deaths / exposure, np.where(np.isnan(deaths), np.nan, exposure)
     if np.isfinite(last_width(observed)):
-        return labelled(observed, times, None, rates, expectancy(rates, observed))
+        return {"death_rate": rates, "life_expectancy": expectancy(rates, observed)}
     deaths_above, exposure_above = (np.nancumsum(part[..., ::-1], axis=-1)[..., ::-1] for part in (deaths, exposure))
     old = observed["age"].values >= THIN_FROM
     empty = np.isnan(rates) & old
@@ -93,4 +108,4 @@ def history(observed: xr.Dataset) -> xr.Dataset:
     open_rate[(open_group < 0) | (np.isnan(rates[..., -1:]) & ~old[-1])] = np.nan
     group = np.arange(rates.shape[-1])
     expectancies = expectancy(np.where(group >= open_group, open_rate, rates), observed)
-    return labelled(observed, times, None, rates, np.where(group <= open_group, expectancies, np.nan))
+    return {"death_rate": rates, "life_expectancy": np.where(group <= open_group, expectancies, np.nan)}

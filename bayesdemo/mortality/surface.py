@@ -1,237 +1,184 @@
-"""How the log force of mortality moves over sex, age and time. models/mortality.md gives the mathematics.
-
-Every part is Gaussian, with a covariance that is a fixed pattern times the square of one scale. A cell is one sex at
-one age, with age running fastest.
-"""
+"""The patterns over sex and age in which mortality moves: all that the model's step needs, but for its scales."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
-from scipy import linalg, sparse
 
-from bayesdemo.core.priors import LogNormal
-from bayesdemo.mortality.kalman import StateSpace
+from bayesdemo.core.timeline import step_of
+from bayesdemo.demography.ages import interpolation, membership
+from bayesdemo.demography.standard import standard_death_rates
+from bayesdemo.mortality.outcomes import last_width
 
-type Scales = Mapping[str, float]
+#: The usual improvement and the usual gap between the sexes are learned at these life expectancies and ages.
+STAGES = np.array([35, 45, 55, 62, 68, 73, 77, 81, 85])
+KNOTS = np.array([0, 3, 10, 20, 30, 45, 60, 70, 80, 90])
+#: Beyond the last knot, both dwindle to nothing at this age.
+NO_CHANGE_AGE = 110
 
-# All are standard deviations of a log rate, so 0.01 is 1%. A few decades say little about the spread of drifts,
-# which sets the width of a long forecast, so those priors are the tighter ones.
-PRIORS = {
-    "level_common": LogNormal(0.005, 0.4, about="a year's lasting change in log mortality, shared by all ages"),
-    "level_age": LogNormal(0.018, 0.4, about="a year's lasting change in log mortality, shared by nearby ages"),
-    "level_sex": LogNormal(0.0035, 0.4, about="a year's change in half the log ratio of male to female mortality"),
-    "drift_common": LogNormal(0.004, 0.3, about="how far the yearly improvement at all ages strays from the usual"),
-    "drift_age": LogNormal(0.007, 0.3, about="how far the yearly improvement at nearby ages strays from the usual"),
-    "drift_sex": LogNormal(0.006, 0.3, about="half the difference between the sexes' yearly improvements"),
-    "shock_common": LogNormal(0.01, 0.4, about="a passing rise or fall in log mortality at all ages, as from flu"),
-    "shock_age": LogNormal(0.006, 0.4, about="a passing rise or fall in log mortality, shared by nearby ages"),
-    "shock_sex": LogNormal(0.002, 0.4, about="a passing change in half the log ratio of male to female mortality"),
-    "cohort_smooth": LogNormal(0.015, 0.4, about="the log excess mortality of neighbouring birth cohorts"),
-    "cohort_single": LogNormal(0.006, 0.4, about="the log excess mortality of a single birth cohort"),
-    "overdispersion": LogNormal(0.006, 0.4, about="noise in one cell's log rate, beyond the chance of its count"),
-}
-TYPICAL_SCALES = {name: prior.median for name, prior in PRIORS.items()}
-
-# Schedules by age, as (ages, values) joined by straight lines.
-# The yearly fall in log mortality to which every drift returns: round figures for rich countries since 1950.
-USUAL_IMPROVEMENT = ((0, 10, 25, 70, 90, 110), (0.04, 0.033, 0.017, 0.018, 0.009, 0.0))
-# Lasting change is greatest among the young, who die of causes that come and go; epidemics strike the old.
-COMMON_REACH = ((30, 90, 110), (1.0, 0.45, 0.3))
-LOCAL_REACH = ((25, 50, 90, 110), (1.7, 0.82, 0.45, 0.3))
-SHOCK_REACH = ((30, 90), (1.0, 1.3))
-
-# The distances in age at which a correlation has fallen to 1/e.
-CHANGE_RANGE, DRIFT_RANGE, COHORT_RANGE = 20.0, 40.0, 6.0
+# The distance in years of birth at which the cohorts' correlation has fallen to 1/e, and what is left a year later.
+COHORT_RANGE, COHORT_PERSISTENCE = 6.0, 0.98
+# The last group may be open, and then mixes many cohorts.
+LAST_GROUP_COHORT_SHARE = 0.5
 # Causes of death change quickly in childhood, so there a year of age counts for up to three.
 CHILDHOOD_STRETCH, CHILDHOOD_YEARS = 10.0, 5.0
 # Infants die of causes of their own, which add this share of variance.
 INFANT_VARIANCE = 0.25
-# The share of each part that is left a year later. Those of the sexes' ratio keep it bounded for ever.
-DRIFT_PERSISTENCE = {"drift_common": 0.98, "drift_age": 0.95, "drift_sex": 0.92}
-RATIO_PERSISTENCE = 0.98
-COHORT_PERSISTENCE = 0.98
-# The last group may be open, and then mixes many cohorts.
-LAST_GROUP_COHORT_SHARE = 0.5
-# Drifts and the sexes' ratio are held as their leading age modes, which leave out this share of their variance.
-NEGLECTED_VARIANCE = 0.05
-
-# The first year's curve is a standard one, give or take these: a factor at all ages, a smooth departure, a ripple from
-# age to age, and more for infants and for the last group. They are wide enough for any human population.
-START_OVERALL_SD, START_SMOOTH_SD, START_RIPPLE_SD, START_ENDS_SD = 1.0, 0.7, 0.03, 0.7
-START_RANGE = 15.0
-START_SEX_SHARE = 0.15
-
-
-def standard_log_rates(ages: np.ndarray) -> np.ndarray:
-    """A plain schedule of the late twentieth century: infancy, accidents, and ageing that levels off."""
-    ageing = 3e-5 * np.exp(0.1 * ages)
-    return np.log(0.01 * np.exp(-3 * ages) + 4e-4 + ageing / (1 + ageing))
+# All but the lasting changes by age are held as so many of their smoothest modes.
+LEADING_MODES = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """The patterns for one set of age groups, given by their lower bounds, and one sex or two."""
+    """For age groups given by their lower bounds, one sex or two, and steps of so many `years`."""
 
     ages: np.ndarray
-    sexes: int
+    sexes: tuple[str, ...]
+    years: int
+    learned: Mapping[str, Any]
+    last_width: float = np.inf
 
     @classmethod
-    def of(cls, observed: xr.Dataset) -> Self:
-        return cls(observed["age"].values, observed.sizes["sex"])
-
-    @property
-    def scale_names(self) -> list[str]:
-        return [name for name in PRIORS if self.sexes > 1 or not name.endswith("_sex")]
+    def of(cls, observed: xr.Dataset, learned: Mapping[str, Any], years: int | None = None) -> Self:
+        sexes = tuple(observed["sex"].values.tolist())
+        return cls(observed["age"].values, sexes, years or step_of(observed), learned, last_width(observed))
 
     @cached_property
-    def _widths(self) -> np.ndarray:
-        """The last group is placed as if it were as wide as the one before."""
-        return np.diff(self.ages, append=2 * self.ages[-1] - self.ages[-2])
+    def widths(self) -> np.ndarray:
+        """An open group is placed as if it were as wide as the one before, or ten years if that is less."""
+        closed = np.diff(self.ages)
+        return np.append(closed, self.last_width if np.isfinite(self.last_width) else min([*closed[-1:], 10]))
 
     @cached_property
-    def _middles(self) -> np.ndarray:
-        return self.ages + (self._widths - 1) / 2
+    def middles(self) -> np.ndarray:
+        return self.ages + (self.widths - 1) / 2
 
     @cached_property
-    def usual_drift(self) -> np.ndarray:
-        return -np.tile(np.interp(self._middles, *USUAL_IMPROVEMENT), self.sexes)
+    def signs(self) -> np.ndarray:
+        """(sex, 1): the gap is taken from women's log rates and added to men's."""
+        return np.array([[-1.0], [1.0]]) if len(self.sexes) > 1 else np.zeros((1, 1))
 
     @cached_property
-    def loadings(self) -> dict[str, np.ndarray]:
-        """For every scale but the cohorts', a matrix of (cell, mode) whose modes are independent."""
-        alike, opposite = np.ones((self.sexes, 1)), np.array([[-1.0], [1.0]])
-        common, local, shock = (
-            np.interp(self._middles, *reach)[:, None] for reach in (COMMON_REACH, LOCAL_REACH, SHOCK_REACH)
-        )
-        every_mode, leading_modes = self._modes(CHANGE_RANGE, 0), self._modes(CHANGE_RANGE, NEGLECTED_VARIANCE)
-        loadings = {
-            "level_common": np.kron(alike, common),
-            "level_age": np.kron(alike, local * every_mode),
-            "level_sex": np.kron(opposite, local * leading_modes),
-            "drift_common": np.kron(alike, common),
-            "drift_age": np.kron(alike, local * self._modes(DRIFT_RANGE, NEGLECTED_VARIANCE)),
-            "drift_sex": np.kron(opposite, local * leading_modes),
-            "shock_common": np.kron(alike, shock),
-            "shock_age": np.kron(alike, shock * every_mode),
-            "shock_sex": np.kron(opposite, shock * every_mode),
-            "overdispersion": np.eye(self.sexes * len(self.ages)),
+    def patterns(self) -> dict[str, np.ndarray]:
+        """For each scale that acts on this population, the (mode, age) effects of its independent shocks."""
+        shape = self.learned["shape"]
+
+        def reach(*points: tuple[float, float]) -> np.ndarray:
+            return np.interp(self.middles, *zip(*points, strict=True))[None]
+
+        # Lasting change is greatest among the young, who die of causes that come and go; epidemics strike the old.
+        common = reach((5, shape["common_in_childhood"]), (30, 1), (90, shape["common_at_90"]))
+        local = reach((25, shape["local_at_25"]), (50, 0.82), (90, shape["local_at_90"]))
+        passing = reach((30, 1), (90, shape["shock_at_90"]))
+        settling = reach((90, 1), (NO_CHANGE_AGE, 2 / 3))
+        common, local = settling * common, settling * local
+        modes, smooth = self._modes(shape["change_range"]), slice(LEADING_MODES)
+        patterns = {
+            "level_common": common,
+            "level_age": local * modes,
+            "level_sex": local * modes[smooth],
+            "drift_common": common,
+            "drift_age": local * self._modes(shape["drift_range"])[smooth],
+            "drift_sex": local * modes[smooth],
+            "shock_common": passing,
+            "shock_age": passing * modes[smooth],
+            "shock_sex": passing * modes[smooth],
         }
-        return {name: loadings[name] for name in self.scale_names if name in loadings}
+        return {name: item for name, item in patterns.items() if len(self.sexes) > 1 or not name.endswith("_sex")}
 
-    def _modes(self, age_range: float, neglected: float) -> np.ndarray:
-        stretched = self._middles + CHILDHOOD_STRETCH * np.log1p(self._middles / CHILDHOOD_YEARS)
+    def _modes(self, age_range: float) -> np.ndarray:
+        """Smoothest first, of a correlation that falls to 1/e over this range."""
+        stretched = self.middles + CHILDHOOD_STRETCH * np.log1p(self.middles / CHILDHOOD_YEARS)
         correlation = np.exp(-np.abs(stretched[:, None] - stretched) / age_range)
         variances, modes = np.linalg.eigh(correlation + np.diag(INFANT_VARIANCE * (self.ages == 0)))
-        kept = np.cumsum(variances) > neglected * variances.sum()
-        return with_fixed_signs(modes[:, kept]) * np.sqrt(variances[kept])
+        # An eigenvector's sign depends on the machine, and the meaning of a saved fit must not.
+        return (modes * np.sqrt(variances) * np.where(np.sqrt(1 + stretched) @ modes**3 < 0, -1, 1)).T[::-1]
+
+    def kept(self, name: str) -> float:
+        """The share of a drift, or of the `sex_gap`, that is left a step later."""
+        return self.learned["shape"][f"{name}_persistence"] ** self.years
 
     @cached_property
-    def cohort_loading(self) -> np.ndarray:
-        """(cell, single year of age): each group takes the mean of the cohorts that are passing through it."""
-        loading = linalg.block_diag(*(np.full(width, 1 / width) for width in self._widths))
-        loading[-1] *= LAST_GROUP_COHORT_SHARE
-        return np.tile(loading, (self.sexes, 1))
-
-    def across_cells(self, scales: Scales, *names: str) -> np.ndarray:
-        """The summed covariance of those of the named parts that this surface has."""
-        parts = np.hstack([scales[name] * self.loadings[name] for name in names if name in self.loadings])
-        return parts @ parts.T
-
-    def state_space(self, scales: Scales) -> StateSpace:
-        """One year's step. The states are each cell's level, the sexes' ratio, the three drifts, and the cohorts.
-
-        Overdispersion is left to the noise.
-        """
-        cells = len(self.usual_drift)
-        ratio = self.loadings.get("level_sex", np.empty((cells, 0)))
-        ratio_step, ratio_start = np.zeros((2, ratio.shape[1]))
-        if self.sexes > 1:
-            ratio_step += scales["level_sex"] ** 2
-            ratio_start += sum(scales[name] ** 2 * _settled_variance(name) for name in ("level_sex", "drift_sex"))
-        drifts = [name for name in DRIFT_PERSISTENCE if name in self.loadings]
-        modes = [self.loadings[name].shape[1] for name in drifts]
-        persistence = np.repeat([DRIFT_PERSISTENCE[name] for name in drifts], modes)
-        drift_variance = np.repeat([scales[name] ** 2 for name in drifts], modes)
-        cohorts, ageing = self._cohorts(scales)
-
-        transition = linalg.block_diag(
-            np.eye(cells), RATIO_PERSISTENCE * np.eye(ratio.shape[1]), np.diag(persistence), ageing
-        )
-        pushes = linalg.block_diag(
-            np.hstack([self.loadings["drift_common"], self.loadings["drift_age"]]), np.eye(ratio.shape[1])
-        )
-        transition[: len(pushes), len(pushes) : len(pushes) + len(persistence)] = pushes
-        others = (0, len(transition) - cells)
-        return StateSpace(
-            start_mean=np.pad(np.tile(standard_log_rates(self._middles), self.sexes), others),
-            start_covariance=linalg.block_diag(
-                self._start_covariance, np.diag(ratio_start), np.diag(drift_variance), cohorts
-            ),
-            transition=sparse.csr_array(transition),
-            shift=np.pad(self.usual_drift, others),
-            innovation=linalg.block_diag(
-                self.across_cells(scales, "level_common", "level_age"),
-                np.diag(ratio_step),
-                np.diag(drift_variance * (1 - persistence**2)),
-                cohorts - ageing @ cohorts @ ageing.T,
-            ),
-            loading=sparse.csr_array(
-                np.hstack([np.eye(cells), ratio, np.zeros((cells, len(persistence))), self.cohort_loading])
-            ),
-            shock=self.across_cells(scales, "shock_common", "shock_age", "shock_sex"),
-        )
-
-    def _cohorts(self, scales: Scales) -> tuple[np.ndarray, np.ndarray]:
-        """The cohort effects' covariance by age, and the matrix that makes each a year older and adds the youngest."""
-        apart = np.arange(self.cohort_loading.shape[1])
-        covariance = linalg.toeplitz(
-            sum(scales[name] ** 2 * across_cohorts(name, apart) for name in ("cohort_smooth", "cohort_single"))
-        )
-        ageing = np.eye(len(apart), k=-1)
-        ageing[0, :-1] = np.linalg.solve(covariance[1:, 1:], covariance[0, 1:])
-        return covariance, COHORT_PERSISTENCE * ageing
+    def shocks(self) -> dict[str, tuple[str, ...]]:
+        """The dimensions of each scale's shocks in one step."""
+        by_age = {"cohort_smooth": ("age",), "cohort_single": ("age",), "overdispersion": ("sex", "age")}
+        return {name: (f"{name}_mode",) for name in self.patterns} | by_age
 
     @cached_property
-    def _start_covariance(self) -> np.ndarray:
-        # On this scale of age, the fall in childhood and the rise in old age are about equally smooth.
-        position = 12 * np.log1p(self._middles / 2) + self._middles / 2
-        distance = np.sqrt(3) * np.abs(position[:, None] - position) / START_RANGE
-        ends = (self.ages == 0) | (self.ages == self.ages[-1])
-        by_age = START_OVERALL_SD**2 + START_SMOOTH_SD**2 * (1 + distance) * np.exp(-distance)
-        by_age += np.diag(START_RIPPLE_SD**2 + START_ENDS_SD**2 * ends)
-        return np.kron(1 + START_SEX_SHARE * (2 * np.eye(self.sexes) - 1), by_age)
+    def states(self) -> dict[str, tuple[str, ...]]:
+        paces = {name.replace("drift", "pace"): dims for name, dims in self.shocks.items() if name.startswith("drift")}
+        gap = {"sex_gap": self.shocks["level_sex"]} if len(self.sexes) > 1 else {}
+        return {"level": ("sex", "age"), **gap, **paces, "cohort_effect": ("age",)}
+
+    @cached_property
+    def coords(self) -> dict[str, np.ndarray]:
+        modes = {f"{name}_mode": np.arange(len(pattern)) for name, pattern in self.patterns.items()}
+        return {"sex": np.array(self.sexes), "age": self.ages, **modes}
+
+    @cached_property
+    def cohorts(self) -> "Cohorts":
+        return Cohorts.of(self.ages, self.widths, self.years)
+
+    # What is usual depends on the stage that a population has reached.
+
+    @cached_property
+    def standards(self) -> np.ndarray:
+        """(stage, sex, age): the log rates of the standard life tables."""
+        return np.log(standard_death_rates(STAGES, self.ages, self.sexes, self.last_width))
+
+    def mean(self, log_rates: Any) -> Any:
+        """Over the sexes, and over the years of age that most people live through."""
+        weights = self.widths * np.interp(self.middles, (80, 100), (1, 0.01))
+        return (log_rates * (weights / weights.sum() / len(self.sexes))).sum(axis=(-2, -1))
+
+    def stage(self, xp: Any, log_rates: Any) -> Any:
+        """(..., stage): weights on the two `STAGES` whose standard life tables have the nearest mean log rates."""
+        passed = xp.clip((self.mean(log_rates)[..., None] - self._stage_means[:-1]) / np.diff(self._stage_means), 0, 1)
+        return np.eye(len(STAGES))[0] + passed @ np.diff(np.eye(len(STAGES)), axis=0)
+
+    @cached_property
+    def _stage_means(self) -> np.ndarray:
+        return self.mean(self.standards)
+
+    @cached_property
+    def usual_improvement(self) -> np.ndarray:
+        """(stage, age): the yearly fall in log mortality."""
+        return self._by_age("usual_improvement")
+
+    @cached_property
+    def usual_gap(self) -> np.ndarray:
+        """(stage, age): half the log ratio of men's mortality to women's."""
+        return self._by_age("usual_gap")
+
+    def _by_age(self, name: str) -> np.ndarray:
+        return self.learned[name] @ interpolation(np.append(KNOTS, NO_CHANGE_AGE), self.middles)[:-1]
 
 
-def with_fixed_signs(vectors: np.ndarray) -> np.ndarray:
-    """An eigenvector's sign depends on the machine, and the draws from a saved fit must not."""
-    return vectors * np.where(np.sqrt(np.arange(1, len(vectors) + 1)) @ vectors**3 < 0, -1, 1)
+@dataclass(frozen=True, eq=False)
+class Cohorts:
+    """Each age group bears the mean effect of the years of birth in it. All are matrices of (age, age)."""
 
+    #: Turns the effects into those expected a step later, when each cohort is older.
+    ageing: np.ndarray
+    #: For each scale, the effects' covariance, and the root of what a step adds to keep it so.
+    covariance: dict[str, np.ndarray]
+    renewal: dict[str, np.ndarray]
+    #: The share of its effect that shows in each group.
+    shown: np.ndarray
 
-def across_cohorts(name: str, apart: np.ndarray) -> np.ndarray:
-    """The correlation of cohorts born so many years apart."""
-    return np.exp(-np.abs(apart) / COHORT_RANGE) if name == "cohort_smooth" else 1.0 * (apart == 0)
-
-
-def across_years(name: str, years: np.ndarray) -> np.ndarray:
-    """The covariance of one mode of a part at unit scale, between years counted from the start."""
-    if not name.startswith(("level", "drift")):
-        return np.eye(len(years))
-    persistence = RATIO_PERSISTENCE if name.endswith("_sex") else 1.0
-    each = np.arange(years[-1])
-    since = years[:, None] - 1 - each
-    left_of_change = (since >= 0) * persistence ** np.abs(since)
-    changes = DRIFT_PERSISTENCE.get(name, 0.0) ** np.abs(each[:, None] - each)
-    covariance = left_of_change @ changes @ left_of_change.T
-    if name.endswith("_sex"):
-        covariance += _settled_variance(name) * persistence ** (years[:, None] + years)
-    return covariance
-
-
-def _settled_variance(name: str) -> float:
-    """The long-run variance of the sexes' ratio under changes of unit variance."""
-    both = RATIO_PERSISTENCE * DRIFT_PERSISTENCE.get(name, 0.0)
-    return (1 + both) / ((1 - both) * (1 - RATIO_PERSISTENCE**2))
+    @classmethod
+    def of(cls, ages: np.ndarray, widths: np.ndarray, years: int) -> Self:
+        singles = np.arange(ages[0], ages[-1] + widths[-1])
+        means, apart = membership(singles, ages) / widths, singles[:, None] - singles
+        smooth, later = (means.T @ np.exp(-np.abs(apart + lag) / COHORT_RANGE) @ means for lag in (0, years))
+        ageing = COHORT_PERSISTENCE**years * np.linalg.solve(smooth, later)
+        ageing[np.abs(ageing) < 1e-9] = 0
+        renewal = {
+            "cohort_smooth": np.linalg.cholesky(smooth - ageing.T @ smooth @ ageing).T,
+            "cohort_single": np.diag(np.sqrt(np.maximum(1 / widths - (1 / widths) @ ageing**2, 0))),
+        }
+        covariance = {"cohort_smooth": smooth, "cohort_single": np.diag(1 / widths)}
+        return cls(ageing, covariance, renewal, np.where(ages == ages[-1], LAST_GROUP_COHORT_SHARE, 1))

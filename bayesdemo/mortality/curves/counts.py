@@ -7,8 +7,8 @@ import xarray as xr
 from bayesdemo import io
 from bayesdemo.demography.old_age import HIGHEST_AGE
 from bayesdemo.errors import InputError, Notes
-from bayesdemo.mortality.counts import check_units
 from bayesdemo.mortality.curves.likelihood import NO_EXPOSURE
+from bayesdemo.mortality.data import check_units
 from bayesdemo.mortality.schedule_rows import check_no_gap, checked_rows, schedule_of
 from bayesdemo.mortality.schedules import LONG_EXTRAPOLATION_BELOW, THIN_FROM, build, listed
 

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 
 from bayesdemo.core.figures import GREY, SEX_COLOURS, band, finish, new_figure
 from bayesdemo.core.phrases import title_of
-from bayesdemo.mortality.figures import log_axis, middles, observed_rates, standardised_residuals
+from bayesdemo.core.points import Replication
+from bayesdemo.mortality.figures import log_axis, middles, observed_rates
 
 RATES = ("force_of_mortality", "death_rate")
 
@@ -32,9 +33,11 @@ def by_age(draws: xr.DataArray, death_rates: xr.DataArray) -> Figure:
     return figure
 
 
-def residuals(idata: xr.DataTree) -> Figure:
+def residuals(replication: Replication) -> Figure:
     """Runs of one sign show where the law has the wrong shape."""
-    scores = standardised_residuals(idata)
+    observed, replicated = replication.observed["deaths"], replication.replicated["deaths"]
+    spread = replicated.std("draw", skipna=False)
+    scores = (observed - replicated.mean("draw", skipna=False)) / spread.where(spread > 0)
     figure, (axes,) = new_figure()
     axes.axhspan(-2, 2, color=GREY, alpha=0.12, linewidth=0, label="Where 95% should lie")
     for sex in scores["sex"].values:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdemo.core.forecast import Forecast
+from bayesdemo.core.points import replication_of
 from bayesdemo.core.summary import select
 from bayesdemo.demography.life_table import LifeTable, from_rates
 from bayesdemo.errors import InputError, check_choice
@@ -71,7 +72,7 @@ class CurveForecast(Forecast):
             "force-of-mortality": self.plot(),
             "survival": self.plot("lx"),
             "life-expectancy": self.plot("life_expectancy"),
-            "residuals": figures.residuals(self.fit.idata),
+            "residuals": figures.residuals(replication_of(self.fit)),
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
