@@ -41,7 +41,6 @@ def paths(draws: xr.DataArray, history: xr.DataArray, ages: WorkingAges) -> Figu
     for axes, age in zip(panels, chosen, strict=False):
         shown = draws.isel(age=age).assign_attrs(long_name=f"participation at {ages.labels[age]}")
         figures.fan(axes, shown, history.isel(age=age).dropna("time", how="all"), legend=age == chosen[0])
-        _as_percent(axes)
     for axes in panels[chosen.size :]:
         axes.set_visible(False)
     return figure
