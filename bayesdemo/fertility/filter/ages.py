@@ -15,6 +15,8 @@ from bayesdemo.fertility import pattern
 # The variance of a cell of which nothing is known; of what all ages share, which is the TFR's affair; and of one age's
 # first rate about the smoothed one.
 _UNKNOWN, _SHARED, _FIRST = 1e6, 1.0, 0.05
+# Even modelled rates are rounded and a little irregular, as if they rested on no more person-years than this.
+_MOST_PERSON_YEARS = 1e6
 
 
 @dataclass(frozen=True)
@@ -76,8 +78,7 @@ def estimates(record: Record, parameters: Arrays) -> Iterator[Estimate]:
     for seen, rates, births in zip(record.seen - totals, record.rates, record.births, strict=True):
         mean, covariance = moved(mean), moved(moved(covariance).mT) + added
         error = np.nan_to_num(seen - mean[..., 0, :count])
-        # Even the rates of a vast population are a little irregular, as if they rested on a limited count.
-        counting = 1 / np.fmax(births, 1 / _UNKNOWN) + values["irregular"][..., 0] ** 2 / rates
+        counting = 1 / np.fmax(births, 1 / _UNKNOWN) + 1 / (_MOST_PERSON_YEARS * rates)
         counting = np.where(np.isnan(seen), _UNKNOWN, counting)
         error_covariance = covariance[..., :count, :count] + counting[..., None] * unit + _SHARED
         gain = np.linalg.solve(error_covariance, covariance[..., :count, :])
