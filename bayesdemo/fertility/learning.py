@@ -7,7 +7,6 @@ which forecasts from the panel's earlier years would have scored best.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
@@ -18,7 +17,7 @@ from scipy.optimize import least_squares, minimize
 from bayesdemo.core.learned import shipped
 from bayesdemo.core.panel import FEWEST_POPULATIONS
 from bayesdemo.core.pooling import pool
-from bayesdemo.core.priors import Beta, LogNormal, Prior, bounded, centre_and_spread, like
+from bayesdemo.core.priors import Beta, LogNormal, Normal, Prior, bounded, centre_and_spread, like
 from bayesdemo.core.process import Arrays
 from bayesdemo.core.progress import announce
 from bayesdemo.demography.ages import membership
@@ -30,10 +29,12 @@ from bayesdemo.fertility.filter.table import log_student
 FEWEST_STEPS = 5
 # The pattern is learned in these groups of ages.
 _GROUPS, _WIDTH = np.arange(15, 45, 5), 5.0
-# The changes that are fitted run this far ahead. They overlap, and neighbours move alike, so each counts this little.
-_YEARS_FITTED, _WEIGHT = 10, 1 / 60
-# Past forecasts start every five years and run for up to twenty.
-_EVERY, _YEARS_AHEAD = 5, 20
+_MOTHERS = pattern.Mothers(_GROUPS + _WIDTH / 2, np.full(len(_GROUPS), _WIDTH))
+# The changes that are fitted run this far ahead. Some 55 of them overlap in a decade, and countries move in blocs of
+# about nine, so each counts this little.
+_YEARS_FITTED, _WEIGHT = 10, 1 / 500
+# Past forecasts start every five years of the latest thirty, and run for up to twenty.
+_EVERY, _LATEST_YEARS, _YEARS_AHEAD = 5, 30, 20
 # Each takes this many draws, from among so many candidates for its population's own parameters.
 _DRAWS, _CANDIDATES = 40, 100
 _QUANTILES = np.array([0.025, 0.1, 0.5, 0.9, 0.975])
@@ -55,10 +56,9 @@ class _Totals:
         "onset": LogNormal(6.5, 0.2),
         "momentum": LogNormal(0.3, 0.7),
         "swing_persistence": Beta(3, 2),
-        "drift_size": LogNormal(0.01, 0.7),
         "drift_persistence": Beta(9, 1.5),
     }
-    shared = {"freedom": LogNormal(4, 0.5)}
+    shared = {"drift_size": LogNormal(0.01, 0.7), "freedom": LogNormal(4, 0.5)}
     future = {"future_own": 1.0, "future_common": 0.01, "future_drift": 1.0}
 
     @classmethod
@@ -102,8 +102,9 @@ class _Ages:
 
     name = "pattern"
     own = {"age_noise": LogNormal(0.02, 1)}
-    carrying = {"trend_persistence": Beta(9, 1.5), "wander": LogNormal(0.5, 0.7)}
+    carrying = {"postponement": Normal(0, 0.003), "trend_persistence": Beta(9, 1.5), "trend_ageing": Beta(2, 2)}
     shared = {
+        "wander": LogNormal(0.5, 0.7),
         "reach": LogNormal(6, 0.5),
         "young": LogNormal(2, 0.5),
         "old": LogNormal(1.5, 0.5),
@@ -115,11 +116,11 @@ class _Ages:
     def of(cls, places: list[xr.Dataset]) -> "_Ages":
         seen, rates, births = zip(*(_in_groups(ages.Record.of(place)) for place in places), strict=True)
         arrays = _aligned(seen, constant_values=np.nan), _aligned(rates, mode="edge"), _aligned(births, mode="edge")
-        return cls(ages.Record(*arrays, _GROUPS + _WIDTH / 2, np.full(len(_GROUPS), _WIDTH), places[0].attrs["step"]))
+        return cls(ages.Record(*arrays, _MOTHERS, places[0].attrs["step"]))
 
     @property
     def outcomes(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.log(pattern.rates_of(np, self.record.seen, self.record.widths)), 1 / self.record.births
+        return np.log(_MOTHERS.rates(np, self.record.seen)), 1 / self.record.births
 
     def log_likelihoods(self, values: Arrays) -> np.ndarray:
         """A Student-t of all the groups together, less the one direction that is the TFR's."""
@@ -134,17 +135,26 @@ class _Ages:
         return np.array(results) * self.record.scored[:, None]
 
     def filtered(self, values: Arrays) -> list[tuple[np.ndarray, np.ndarray]]:
-        return [(each.mean, each.covariance) for each in ages.estimates(self.record, values)]
+        """The TFR is carried along as a last state, which a forecast of the pattern holds constant."""
+        return [
+            (
+                np.concatenate([each.mean, tfr[:, None] + 0 * each.mean[..., :1]], axis=-1),
+                np.pad(each.covariance, [*[(0, 0)] * (each.covariance.ndim - 2), (0, 1), (0, 1)]),
+            )
+            for each, tfr in zip(ages.estimates(self.record, values), self.record.tfr, strict=True)
+        ]
 
     def paths(self, start: np.ndarray, values: Arrays, steps: int, rng: np.random.Generator | None) -> np.ndarray:
-        state, patterns = dict(zip(pattern.STATES, np.split(start, 2, axis=-1), strict=True)), []
-        alike = np.linalg.cholesky(pattern.covariance(self.record.middles, self.record.widths, values)).T
-        values = {**values, "age_noise": values["age_noise"][..., None]}
+        state, patterns = dict(zip(pattern.STATES, np.split(start[..., :-1], 2, axis=-1), strict=True)), []
+        alike, now = (
+            np.linalg.cholesky(_MOTHERS.covariance(values)).T,
+            {"tfr": start[..., -1], "years": self.record.step},
+        )
         for _ in range(steps):
             turn, wander = rng.standard_normal((2, *state["trend"].shape)) @ alike if rng else (0, 0)
-            state = pattern.step(np, state, values, {"turn": turn, "wander": wander, "years": self.record.step})
+            state = _MOTHERS.step(np, state, values, {**now, "turn": turn, "wander": wander})
             patterns.append(state["pattern"])
-        return np.log(pattern.rates_of(np, np.array(patterns), self.record.widths))
+        return np.log(_MOTHERS.rates(np, np.array(patterns)))
 
 
 def learn_from(places: Sequence[xr.Dataset], until: int, notes: Notes) -> dict[str, Any]:
@@ -201,7 +211,9 @@ def _carrying(panel: _Totals | _Ages) -> dict[str, float]:
 
     def errors(point: np.ndarray) -> np.ndarray:
         values = start | _at(panel.carrying, point)
-        return outcomes - panel.paths(np.array([mean for mean, _ in panel.filtered(values)]), values, len(outcomes), None)
+        return outcomes - panel.paths(
+            np.array([mean for mean, _ in panel.filtered(values)]), values, len(outcomes), None
+        )
 
     first, known = np.zeros(len(panel.carrying)), ~np.isnan(outcomes)
     scales = np.ma.median(np.ma.masked_invalid(np.abs(errors(first))), axis=(1, 2), keepdims=True).filled(1) + 1e-4
@@ -218,10 +230,13 @@ def _future(panel: _Totals | _Ages, values: Arrays, priors: Mapping[str, Prior])
     """By the quantile score of forecasts that knew only their own population's past, each taken to be normal."""
     rng, step, populations = np.random.default_rng(0), panel.record.step, np.arange(panel.record.seen.shape[1])
     candidates = _at(priors, rng.standard_normal((len(priors), _CANDIDATES, 1)))
-    weights, filtered = panel.log_likelihoods({**values, **candidates}).cumsum(axis=0), panel.filtered({**values, **candidates})
+    weights, filtered = (
+        panel.log_likelihoods({**values, **candidates}).cumsum(axis=0),
+        panel.filtered({**values, **candidates}),
+    )
     (seen, counting), none, errors, variances = panel.outcomes, dict.fromkeys(panel.future, 0), [], []
     every = max(1, min(_EVERY // step, len(seen) // 3))
-    for origin in range(len(seen) - 1 - every, 0, -every):
+    for origin in range(len(seen) - 1 - every, max(0, len(seen) - 1 - _LATEST_YEARS // step), -every):
         chosen = np.argmax(weights[origin] + rng.gumbel(size=(_DRAWS, *weights.shape[1:])), axis=1)
         own = {**values, **none, **{name: drawn[chosen, 0] for name, drawn in candidates.items()}}
         mean, covariance = (moment[chosen, populations] for moment in filtered[origin])
@@ -240,14 +255,12 @@ def _future(panel: _Totals | _Ages, values: Arrays, priors: Mapping[str, Prior])
 
     def loss(logs: np.ndarray) -> float:
         misses = error - normal * np.sqrt(fixed + np.exp(2 * logs) @ parts)
-        scores = np.bincount(whose, (misses * (_QUANTILES[:, None] - (misses < 0))).sum(axis=0) / UNIT(unit))
+        scores = np.bincount(whose, (misses * (_QUANTILES[:, None] - (misses < 0))).sum(axis=0) / unit)
         return np.log(scores[scores > 0]).sum() + logs @ logs / 8
 
     best = minimize(loss, np.zeros(len(parts)), method="L-BFGS-B", options={"eps": 1e-4}).x
     return {name: size * np.exp(at) for (name, size), at in zip(panel.future.items(), best, strict=True)}
 
-
-UNIT = lambda u: u
 
 def _of_one_step(places: list[xr.Dataset]) -> list[xr.Dataset]:
     """Those with the shortest step that enough of them share."""
@@ -264,8 +277,8 @@ def _has_groups(place: xr.Dataset) -> bool:
 
 
 def _in_groups(record: ages.Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    within = membership(record.middles, np.append(_GROUPS, _GROUPS[-1] + _WIDTH))[:, :-1]
-    children = record.rates * record.widths
+    within = membership(record.mothers.middles, np.append(_GROUPS, _GROUPS[-1] + _WIDTH))[:, :-1]
+    children = record.rates * record.mothers.widths
     rates, births = children @ within / _WIDTH, np.nan_to_num(record.births) @ within
     excess = np.nan_to_num(children * (record.seen - np.log(record.rates))) @ within / (rates * _WIDTH)
     unknown = np.isnan(record.seen) @ within > 0

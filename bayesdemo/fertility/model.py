@@ -75,7 +75,7 @@ class Fertility(LearningModel):
         from bayesdemo.fertility.learning import learn_from
 
         # The crises of other populations are part of how wrong a forecast can be.
-        model = cls(detect_crises=False)
+        model = cls(detect_crises=False, window=40)
         places = panel.each(lambda rows: model._fitted(model.observe(rows)[1]), notes)
         return {"fertility": learn_from(list(places.values()), panel.until, notes)}
 
@@ -134,11 +134,11 @@ class Fertility(LearningModel):
 
         def unfold(future: Future) -> Arrays:
             tfr = future.each(assumed["tfr"]) if "tfr" in assumed else self._tfr(future, observed) @ mean_over_steps
-            tfr = future.xp.maximum(tfr + assumed.get("tfr_shift", 0), 0)
+            shifted = future.xp.maximum(tfr + assumed.get("tfr_shift", 0), 0)
             if "age" not in observed.dims:
-                return {"tfr": tfr}
-            shares = latest_pattern if "tfr" in assumed else self._pattern(future, observed, between_middles)
-            return {"tfr": tfr, "fertility_rate": tfr[..., None] * shares}
+                return {"tfr": shifted}
+            shares = latest_pattern if "tfr" in assumed else self._pattern(future, observed, tfr, between_middles)
+            return {"tfr": shifted, "fertility_rate": shifted[..., None] * shares}
 
         by_age = {"age": observed["age"].values} if "age" in observed.dims else {}
         variables = {name: outcomes.VARIABLES[name] for name in ("tfr", "fertility_rate")[: 1 + len(by_age)]}
@@ -166,15 +166,15 @@ class Fertility(LearningModel):
         levels = future.scan(level.step, start, parameters, shocks, keep=["level"])["level"] + passing
         return xp.exp(xp.concatenate([first[:, None], levels], axis=1))
 
-    def _pattern(self, future: Future, observed: xr.Dataset, years: np.ndarray) -> Array:
+    def _pattern(self, future: Future, observed: xr.Dataset, tfr: Array, years: np.ndarray) -> Array:
         """The rates of (draw, time, age) that add up to one child."""
-        learned, widths = self.vintage["fertility"]["pattern"], observed["age_width"].values
-        alike = np.linalg.cholesky(pattern.covariance(observed["age"].values + widths / 2, widths, learned)).T
+        learned, mothers = self.vintage["fertility"]["pattern"], pattern.Mothers.of(observed)
+        alike = np.linalg.cholesky(mothers.covariance(learned)).T
         shocks = {name: future.normal(f"age_{name}", "time", "age") @ alike for name in ("turn", "wander")}
         start = {name: future.posterior[f"last_{name}"] for name in pattern.STATES}
-        parameters = {**learned, "age_noise": future.posterior["age_noise"][:, None]}
-        path = future.scan(pattern.step, start, parameters, {**shocks, "years": years}, keep=["pattern"])["pattern"]
-        return pattern.rates_of(future.xp, path, widths)
+        parameters = {**learned, "age_noise": future.posterior["age_noise"]}
+        paths = future.scan(mothers.step, start, parameters, {**shocks, "tfr": tfr, "years": years}, keep=["pattern"])
+        return mothers.rates(future.xp, paths["pattern"])
 
     def jump_off(self, observed: xr.Dataset, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         ends = self._totals(observed).states(rng, *_terms(posterior))

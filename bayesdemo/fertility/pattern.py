@@ -1,12 +1,16 @@
 """How the ages of mothers change. `pattern` is the log of each age's rate, less anything that all ages share.
 
-Each age has a `trend`, which fades and takes new turns, and the pattern also wanders. Neighbouring ages move together,
-and the youngest and the oldest move most.
+Where fertility is low, births are postponed. Beyond that each age has a `trend`, which fades, takes new turns, and
+moves up the ages with the women who began it; and the pattern wanders. Neighbouring ages move together, and the
+youngest and the oldest move most.
 """
 
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
+import xarray as xr
 
 from bayesdemo.core.process import Array, Arrays
 
@@ -15,33 +19,61 @@ STATES = ("pattern", "trend")
 _AGES_OF_SIZES = (17.5, 30, 42.5)
 # The share of the variance that belongs to one year of age alone, such as a cohort's own.
 _ALONE = 0.03
+# Postponement is half under way at this TFR, and half over at this mean age, which no country has yet reached.
+_POSTPONING_BELOW, _POSTPONING_UNTIL = 2.3, 34.0
 
 
-def covariance(middles: np.ndarray, widths: np.ndarray, learned: Arrays) -> np.ndarray:
-    """Of the shocks at these ages, for an `age_noise` of 1, as (..., age, age)."""
-    young, old, reach = (np.asarray(learned[name])[..., None] for name in ("young", "old", "reach"))
-    sizes = young ** np.interp(middles, _AGES_OF_SIZES, (1, 0, 0)) * old ** np.interp(
-        middles, _AGES_OF_SIZES, (0, 0, 1)
-    )
-    alike = np.exp(-(((middles[:, None] - middles) / reach[..., None]) ** 2) / 2)
-    return sizes[..., None] * (alike + np.diag(_ALONE / widths)) * sizes[..., None, :]
+@dataclass(frozen=True, eq=False)
+class Mothers:
+    """The age groups of mothers. Age is the last axis of every array."""
 
+    middles: np.ndarray
+    widths: np.ndarray
 
-def advance(state: Arrays, parameters: Arrays, years: Array, turn: Array, wander: Array) -> dict:
-    """So many years on. The shocks have `covariance`, times the square of the noise."""
-    kept = parameters["trend_persistence"] ** years
-    trend = kept * state["trend"] + (1 - kept**2) ** 0.5 * turn
-    moved = years * (state["trend"] + trend) / 2 + parameters["wander"] * years**0.5 * wander
-    return {"pattern": state["pattern"] + moved, "trend": trend}
+    @classmethod
+    def of(cls, observed: xr.Dataset) -> Self:
+        widths = observed["age_width"].values
+        return cls(observed["age"].values + widths / 2, widths)
 
+    def rates(self, xp: Any, pattern: Array) -> Array:
+        """The rates by age that add up to one child."""
+        rates = xp.exp(pattern)
+        return rates / (rates * self.widths).sum(axis=-1, keepdims=True)
 
-def step(xp: Any, state: Arrays, parameters: Arrays, shocks: Arrays) -> Arrays:
-    """A future step. Its shocks have the size that past forecasts of other populations turned out to need."""
-    noise = xp.sqrt((parameters["future_own"] * parameters["age_noise"]) ** 2 + parameters["future_common"] ** 2)
-    return advance(state, parameters, shocks["years"], noise * shocks["turn"], noise * shocks["wander"])
+    def covariance(self, learned: Arrays) -> np.ndarray:
+        """Of the shocks, for an `age_noise` of 1, as (..., age, age)."""
+        young, old, reach = (np.asarray(learned[name])[..., None] for name in ("young", "old", "reach"))
+        how_young, how_old = (np.interp(self.middles, _AGES_OF_SIZES, ends) for ends in ((1, 0, 0), (0, 0, 1)))
+        sizes = young**how_young * old**how_old
+        alike = np.exp(-(((self.middles[:, None] - self.middles) / reach[..., None]) ** 2) / 2)
+        return sizes[..., None] * (alike + np.diag(_ALONE / self.widths)) * sizes[..., None, :]
 
+    def postponement(self, xp: Any, pattern: Array, tfr: Array, parameters: Arrays) -> Array:
+        """The pattern's usual change in a year: a tilt toward older ages."""
+        mean_age = self.rates(xp, pattern) @ (self.widths * self.middles)
+        under_way = 1 / (1 + (tfr / _POSTPONING_BELOW) ** 10) / (1 + xp.exp(mean_age - _POSTPONING_UNTIL))
+        youngest, middle, oldest = _AGES_OF_SIZES
+        return parameters["postponement"] * under_way[..., None] * (self.middles.clip(youngest, oldest) - middle)
 
-def rates_of(xp: Any, pattern: Array, widths: np.ndarray) -> Array:
-    """The rates by age that add up to one child."""
-    rates = xp.exp(pattern)
-    return rates / (rates * widths).sum(axis=-1, keepdims=True)
+    @cached_property
+    def _younger(self) -> np.ndarray:
+        return np.maximum(np.arange(len(self.middles)) - 1, 0)
+
+    def advance(self, xp: Any, state: Arrays, parameters: Arrays, now: Arrays) -> dict[str, Array]:
+        """The part of a step that is linear, as the filter needs it.
+
+        `now` has its length in `years`, the `usual` change, and the shocks `turn` and `wander`.
+        """
+        years, before = now["years"], state["trend"]
+        kept = parameters["trend_persistence"] ** years
+        moved_up = xp.minimum(parameters["trend_ageing"] * years / self.widths, 1)
+        trend = kept * (before + moved_up * (before[..., self._younger] - before)) + (1 - kept**2) ** 0.5 * now["turn"]
+        change = years * (now["usual"] + (before + trend) / 2) + parameters["wander"] * years**0.5 * now["wander"]
+        return {"pattern": state["pattern"] + change, "trend": trend}
+
+    def step(self, xp: Any, state: Arrays, parameters: Arrays, now: Arrays) -> Arrays:
+        """A future step. Its shocks have the size that past forecasts of other populations turned out to need."""
+        noise = xp.sqrt((parameters["future_own"] * parameters["age_noise"]) ** 2 + parameters["future_common"] ** 2)
+        shocks = {name: noise[..., None] * now[name] for name in ("turn", "wander")}
+        usual = self.postponement(xp, state["pattern"], now["tfr"], parameters)
+        return self.advance(xp, state, parameters, {**now, **shocks, "usual": usual})

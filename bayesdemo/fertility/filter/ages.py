@@ -26,15 +26,17 @@ class Record:
     seen: np.ndarray
     rates: np.ndarray
     births: np.ndarray
-    middles: np.ndarray
-    widths: np.ndarray
+    mothers: pattern.Mothers
     step: int
 
     @classmethod
     def of(cls, fitted: xr.Dataset) -> "Record":
-        rates, widths = fitted["smoothed_rate"].values, fitted["age_width"].values
-        births, middles = rates * fitted["exposure"].values, fitted["age"].values + widths / 2
-        return cls(fitted["log_rate"].values, rates, births, middles, widths, fitted.attrs["step"])
+        rates, exposure = fitted["smoothed_rate"].values, fitted["exposure"].values
+        return cls(fitted["log_rate"].values, rates, rates * exposure, pattern.Mothers.of(fitted), fitted.attrs["step"])
+
+    @property
+    def tfr(self) -> np.ndarray:
+        return self.rates @ self.mothers.widths
 
     @property
     def scored(self) -> np.ndarray:
@@ -43,10 +45,10 @@ class Record:
 
     def mean_age(self) -> tuple[np.ndarray, np.ndarray]:
         """Each step's mean age at birth, and what it gains with each age's log rate."""
-        shares = self.rates * self.widths * ~np.isnan(self.seen)
+        shares = self.rates * self.mothers.widths * ~np.isnan(self.seen)
         shares /= np.maximum(shares.sum(axis=-1, keepdims=True), 1e-300)
-        smoothed = shares @ self.middles
-        slopes = shares * (self.middles - smoothed[..., None])
+        smoothed = shares @ self.mothers.middles
+        slopes = shares * (self.mothers.middles - smoothed[..., None])
         return smoothed + np.nansum(slopes * (self.seen - np.log(self.rates)), axis=-1), slopes
 
 
@@ -61,22 +63,26 @@ class Estimate:
 
 
 def estimates(record: Record, parameters: Arrays) -> Iterator[Estimate]:
-    count, unit = len(record.middles), np.eye(len(record.middles))
-    values = {name: np.asarray(value)[..., None, None] for name, value in parameters.items()}
-    shocks = values["age_noise"] ** 2 * pattern.covariance(record.middles, record.widths, parameters)
+    mothers, count = record.mothers, record.seen.shape[-1]
+    values, unit = {name: np.asarray(value)[..., None, None] for name, value in parameters.items()}, np.eye(count)
+    shape = mothers.covariance(parameters)
+    shocks = values["age_noise"] ** 2 * shape
 
-    def moved(rows: np.ndarray, turn: np.ndarray | float = 0, wander: np.ndarray | float = 0) -> np.ndarray:
-        states = dict(zip(pattern.STATES, np.split(rows, 2, axis=-1), strict=True))
-        return np.concatenate([*pattern.advance(states, values, record.step, turn, wander).values()], axis=-1)
+    def moved(rows: np.ndarray, **now: np.ndarray) -> np.ndarray:
+        states = {"pattern": rows[..., :count], "trend": rows[..., count:]}
+        after = mothers.advance(np, states, values, {"years": record.step, "usual": 0, "turn": 0, "wander": 0, **now})
+        return np.concatenate([*after.values()], axis=-1)
 
     root, nothing = np.linalg.cholesky(shocks).mT, np.zeros((*shocks.shape[:-1], 2 * count))
     added = sum(rows.mT @ rows for rows in (moved(nothing, turn=root), moved(nothing, wander=root)))
-    covariance = np.block([[(_FIRST * unit + shocks / values["age_noise"] ** 2), 0 * shocks], [0 * shocks, shocks]])
-    totals = np.log(record.rates @ record.widths)[..., None]
-    mean = np.concatenate([np.log(record.rates[0]) - totals[0], 0 * record.rates[0]], axis=-1)[..., None, :]
+    covariance = np.block([[_FIRST * unit + shape + 0 * shocks, 0 * shocks], [0 * shocks, shocks]])
+    totals = record.tfr[..., None]
+    mean = np.concatenate([np.log(record.rates[0] / totals[0]), 0 * record.rates[0]], axis=-1)[..., None, :]
+    mean = mean + nothing[..., :1, :]
 
-    for seen, rates, births in zip(record.seen - totals, record.rates, record.births, strict=True):
-        mean, covariance = moved(mean), moved(moved(covariance).mT) + added
+    for seen, rates, births, tfr in zip(record.seen - np.log(totals), record.rates, record.births, totals, strict=True):
+        mean = moved(mean, usual=mothers.postponement(np, mean[..., :count], tfr, values))
+        covariance = moved(moved(covariance).mT) + added
         error = np.nan_to_num(seen - mean[..., 0, :count])
         counting = 1 / np.fmax(births, 1 / _UNKNOWN) + 1 / (_MOST_PERSON_YEARS * rates)
         counting = np.where(np.isnan(seen), _UNKNOWN, counting)
