@@ -156,7 +156,8 @@ def _on_cluster(function: Callable[..., Any], tasks: Tasks, scheduler: str) -> I
             f"No Dask scheduler answers at {scheduler}. Start one with `dask scheduler`, and give its address."
         ) from error
     unfinished = dict(tasks)
-    with _quiet_dask(), client:
+    # Dask would log a traceback for each connection that it loses, where one message says it all.
+    with distributed.utils.silence_logging_cmgr(logging.CRITICAL), client:
         try:
             for key, result in _from_client(client, function, tasks, scheduler):
                 del unfinished[key]
@@ -166,18 +167,6 @@ def _on_cluster(function: Callable[..., Any], tasks: Tasks, scheduler: str) -> I
                 raise
     lost = Failure(f"The Dask scheduler at {scheduler} was lost. Start it, and run the same command again to go on.")
     yield from ((key, lost) for key in unfinished)
-
-
-@contextmanager
-def _quiet_dask() -> Iterator[None]:
-    """It would log a traceback for each connection that it loses, where one message says it all."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
 
 
 def _from_client(client: Any, function: Callable[..., Any], tasks: Tasks, scheduler: str) -> Iterator[tuple[Any, Any]]:

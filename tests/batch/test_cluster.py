@@ -19,11 +19,13 @@ def cluster(tmp_path_factory, child_environment, wait_for):
     """The scheduler's address and the workers by name. They run in a folder of their own, away from the data."""
     folder = tmp_path_factory.mktemp("cluster")
     processes = {}
+    # The scheduler would otherwise spend half a minute calling a dead worker.
+    environment = child_environment | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "5s"}
 
     def start(name, *arguments):
         line = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
         line += ["--dashboard-address", "127.0.0.1:0"]
-        processes[name] = subprocess.Popen(line, cwd=folder, env=child_environment, stderr=subprocess.DEVNULL)
+        processes[name] = subprocess.Popen(line, cwd=folder, env=environment, stderr=subprocess.DEVNULL)
 
     try:
         contact = folder / "scheduler.json"
