@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
 
 from bayesdemo import io
 from bayesdemo.core.model import Model, Replication
@@ -54,6 +53,8 @@ class RandomWalk(Model):
         return xr.Dataset({"population": (("draw", "time"), paths)}, {"time": future})
 
     def replicate(self, observed, posterior, rng):
+        from scipy import stats  # slow to import, and the tests of batches start many processes
+
         changes = self._changes(observed)
         law = stats.norm(*self._parameters(posterior))
         replicated = law.rvs((posterior.sizes["draw"], changes.size), random_state=rng)

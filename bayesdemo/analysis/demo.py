@@ -25,10 +25,11 @@ def _demos() -> list[Specification]:
         return Specification(model=model, files=(EXAMPLE_PREFIX + example,), title=title, **settings)
 
     return [
-        demo("mortality", "denmark-mortality", "Mortality in Denmark", to=2040),
-        demo("cohort", "denmark-population", "The population of Denmark by age and sex", to=2050),
+        demo("mortality", "denmark-mortality", "Mortality in Denmark, from data that end in 2012", to=2040),
+        demo("cohort", "denmark-population", "The population of Denmark, from data that end in 2013", to=2050),
         demo("balance", "world", "The population of the world", to=2100, exclude=_PANDEMIC, options=WORLD_SCENARIO),
         demo("decomposition", "us-population", "The population of the United States, by month", horizon=24),
+        demo("fertility", "denmark-fertility", "Fertility in Denmark, from data that end in 2021", to=2045),
         demo("labour", "bulgaria-labour", "Labour-force participation in Bulgaria", to=2040),
     ]
 

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from bayesdemo.cli import flags, terminal
+from bayesdemo.core.progress import announce
+from bayesdemo.core.registry import model_named
 from bayesdemo.errors import InputError, Notes
 
 
@@ -26,19 +28,21 @@ def learn(
     from bayesdemo.analysis.sources import read_files
     from bayesdemo.core import learned
     from bayesdemo.core.learning_model import lessons_from
-    from bayesdemo.files import check_writable, expanded, write_file
+    from bayesdemo.files import check_writable, expanded, refuse_overwriting, write_file
 
     out = expanded(out)
     if not selection.get("by"):
         raise InputError("Learning takes a panel of populations. Name the column that tells them apart with --by.")
     if out.is_dir():
         raise InputError(f"--out {out} is a folder. Name a file, such as {out / f'{model}.json'}.")
-    if out.exists() and any(expanded(file).exists() and out.samefile(expanded(file)) for file in files):
-        raise InputError(f"--out {out} is one of the input files. Choose another name.")
+    refuse_overwriting([out], files)
     check_writable(out.parent)
-    table = read_files(files, **selection, **reading)
-    notes = Notes(list(table.attrs.get("notes", [])))
+    model_named(model)  # a misspelt name is refused before a large panel is read
     with terminal.showing_progress():
+        announce("Reading")
+        table = read_files(files, **selection, **reading)
+        notes = Notes(list(table.attrs.get("notes", [])))
+        announce("Learning")
         lessons = lessons_from(model, table, table.attrs["by"], until, notes)
     write_file(out, learned.to_text(lessons))
     terminal.tell(notes.remarks, notes.warnings)

@@ -46,20 +46,29 @@ def wait_for():
 
 
 @pytest.fixture
-def start(tmp_path, monkeypatch, child_environment):
+def troubled(tmp_path, monkeypatch):
+    """The command line for a batch of the troubled model."""
+    monkeypatch.syspath_prepend(Path(__file__).parent)
+    import troubled  # noqa: F401
+
+    batch = "forecast troubled places.csv --by place --horizon 2 --method reference --no-report"
+    return f"{batch} --option signals={tmp_path}"
+
+
+@pytest.fixture
+def start(tmp_path, monkeypatch, child_environment, troubled):
     """Starts a batch of the troubled model as a process of its own. Each group is named after its trouble."""
     monkeypatch.chdir(tmp_path)
     started = []
 
-    def process(troubles, flags="", **environment):
+    def process(troubles, flags=""):
         rows = [toy.walk(seed=number).round().assign(place=f"{number} {name}") for number, name in enumerate(troubles)]
         pd.concat(rows).to_csv("places.csv", index=False)
         program = "import troubled; from bayesdemo.cli import main; main()"
-        line = f"forecast troubled places.csv --by place --horizon 2 --method reference --no-report {flags}"
         started.append(
             subprocess.Popen(
-                [sys.executable, "-c", program, *line.split(), "--option", f"signals={tmp_path}"],
-                env=child_environment | environment,
+                [sys.executable, "-c", program, *f"{troubled} {flags}".split()],
+                env=child_environment,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
                 text=True,

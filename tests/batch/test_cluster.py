@@ -6,7 +6,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 pytest.importorskip("distributed", reason="needs the dask extra")
@@ -40,24 +39,22 @@ def cluster(tmp_path_factory, child_environment, wait_for):
             process.wait()
 
 
-def test_a_batch_survives_a_killed_worker_and_matches_a_local_run(start, cluster):
-    troubles = ["calm", "dies once", "calm"]
-    assert start(troubles, f"--scheduler {cluster[0]}").wait() == 0
+def test_a_batch_survives_a_killed_worker_and_a_lost_scheduler(start, cluster, wait_for, command, troubled):
+    (address, processes), troubles = cluster, ["dies once", "calm"]
+    assert start(troubles, f"--scheduler {address}").wait() == 0
     assert Path("died").exists()
-    assert start(troubles, "--jobs 1 --out local").wait() == 0
+    command(f"{troubled} --jobs 1 --out local")
     assert Path("out/forecast.csv").read_text() == Path("local/forecast.csv").read_text()
 
-
-def test_a_lost_scheduler_gives_a_message_and_the_finished_groups(start, cluster, wait_for):
-    address, processes = cluster
-    batch = start(["calm", "waits"], f"--scheduler {address}")
-    wait_for(lambda: list(Path("out").rglob("finished.json")))
+    Path("out/forecast.csv").unlink()
+    batch = start([*troubles, "waits"], f"--scheduler {address}")
+    wait_for(Path("waiting").exists)
     processes["scheduler"].kill()
     errors = batch.communicate()[1]
     assert batch.returncode == 1
-    assert f"FAILED: 1 waits: The Dask scheduler at {address} was lost" in errors
+    assert f"FAILED: 2 waits: The Dask scheduler at {address} was lost" in errors
     assert "Traceback" not in errors
-    assert set(pd.read_csv("out/forecast.csv")["place"]) == {"0 calm"}
+    assert Path("out/forecast.csv").read_text() == Path("local/forecast.csv").read_text()
 
 
 def test_an_absent_scheduler_gets_a_message(command, places, monkeypatch):

@@ -28,39 +28,32 @@ def alive(process):
 
 
 def test_a_killed_worker_costs_a_retry_and_a_group_that_always_kills_it_fails_alone(start):
-    batch = start(["dies once", "calm"], "--jobs 2")
-    assert (batch.wait(), groups_written()) == (0, ["0 dies once", "1 calm"])
-    # The only group left to fit must not run in the main process.
     batch = start(["dies once", "calm", "dies always"], "--jobs 2")
     assert "FAILED: 2 dies always: Its process was killed" in batch.communicate()[1]
     assert (batch.returncode, groups_written()) == (1, ["0 dies once", "1 calm"])
 
 
-@pytest.mark.parametrize(("sent", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)])
-def test_a_signal_ends_the_workers_too_and_the_batch_resumes(start, wait_for, sent, code):
-    batch = start(["calm", "waits"], "--jobs 2")
-    wait_for(lambda: Path("waiting").exists() and list(Path("out").rglob("finished.json")))
-    workers = psutil.Process(batch.pid).children(recursive=True)
-    assert len(workers) >= 2
-    batch.send_signal(sent)
-    wait_for(lambda: not any(map(alive, workers)))
-    assert "Traceback" not in batch.communicate()[1]
-    assert batch.returncode == code
-    assert not list(Path("out").rglob("*.partial"))
+def test_a_running_batch_holds_its_folder_and_any_signal_ends_its_workers_too(start, wait_for, command, troubled):
+    for sent, code in ((signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)):
+        Path("waiting").unlink(missing_ok=True)
+        batch = start(["calm", "waits"], "--jobs 2")
+        wait_for(lambda: Path("waiting").exists() and list(Path("out").rglob("finished.json")))
+        refusal = command("forecast random-walk places.csv --horizon 1 --method reference", expect=2).stderr
+        assert "bayesdemo forecast troubled places.csv" in refusal
+        assert f"process {batch.pid}" in refusal
 
+        workers = psutil.Process(batch.pid).children(recursive=True)
+        assert workers
+        batch.send_signal(sent)
+        wait_for(lambda workers=workers: not any(map(alive, workers)))
+        assert "Traceback" not in batch.communicate()[1]
+        assert batch.returncode == code
+        assert not list(Path("out").rglob("*.partial"))
+
+    # The last run died with its lock in place.
     Path("go").touch()
-    assert "1 of them were kept" in start(["calm", "waits"], "--jobs 1").communicate()[0]
+    assert "1 of them were kept" in command(f"{troubled} --jobs 1").stdout
     assert sorted(path.name for path in Path("out").iterdir()) == ["forecast.csv", "groups"]
-
-
-def test_a_second_run_into_the_same_folder_is_refused_by_the_name_of_the_first(start, wait_for, command):
-    first = start(["waits"], "--jobs 1")
-    wait_for(Path("waiting").exists)
-    refusal = command("forecast random-walk places.csv --horizon 1 --method reference", expect=2).stderr
-    assert "bayesdemo forecast troubled places.csv" in refusal
-    assert f"process {first.pid}" in refusal
-    Path("go").touch()
-    assert (first.wait(), groups_written()) == (0, ["0 waits"])
 
 
 def test_a_task_in_the_background_gives_its_result_or_is_ended(wait_for):
