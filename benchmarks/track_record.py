@@ -1,16 +1,15 @@
 """How often the report's checks cry wolf on real data, and how often they catch a forecast that is too sure.
 
 Every case of a scoreboard suite is fitted with default settings. An alarm is counted as false whatever its cause, so
-the rates are upper bounds: some of those years did hold a surprise. "Caught" is the share that would fail the track
-record if the same forecasts had intervals a fifth as wide.
+the rates are upper bounds: some of those years did hold a surprise. With --pinned, a mortality model's uncertainty
+about its level, trend and shocks is pinned near zero, and every alarm is a right one.
 
-    python benchmarks/track_record.py SUITE_FOLDER... [--every N] [--whole-verdict]
+    python benchmarks/track_record.py SUITE_FOLDER... [--every N] [--whole-verdict] [--pinned]
 """
 
 import argparse
 import json
 import warnings
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -20,22 +19,25 @@ from bayesdemo.core.registry import model_named
 from bayesdemo.evaluation.track_record import new_track_record
 from bayesdemo.evaluation.verdict import doubts_about
 
-NARROWING = 5
+PINNED = {
+    f"{kind}_{part}": "LogNormal(0.00001, 0.01)"
+    for kind in ("level", "drift", "shock")
+    for part in ("common", "age", "sex")
+}
 
 
-def trial(suite: dict, case: str, data: pd.DataFrame, whole_verdict: bool) -> dict[str, bool] | None:
-    model = model_named(suite["model"])()
+def trial(model: bd.Model, horizon: int, case: str, data: pd.DataFrame, whole_verdict: bool) -> dict[str, bool] | None:
     table, observed, _ = model.observe(data)
     record = new_track_record(model, table, observed, 1, {})
     if not record.tallies:
         print(f"  {case}: {record.remarks[0]}")
         return None
-    worst = max(record.tallies, key=lambda tally: tally.reach)
-    found = {"false alarms": worst.missed, "caught": replace(worst, reach=NARROWING * worst.reach).missed}
-    if worst.reach > 1:
-        print(f"  {case}: {worst.title}, {record.hidden}, {worst.reach:.1f} times the 95% bound")
+    found = {"track records failed": not record.checks()[0].passed}
+    for tally in (tally for tally in record.tallies if tally.held_95 < 2 / 3):
+        figures = f"held {tally.held_95:.0%}, reach {tally.reach:.1f}, chance {tally.chance:.3f}"
+        print(f"  {case}, {record.hidden}: {tally.title} {figures}{': failed' * tally.missed}")
     if whole_verdict:
-        doubts = doubts_about(model.fit(data).forecast(suite["horizon"]))
+        doubts = doubts_about(model.fit(data).forecast(horizon))
         found["other warnings"] = bool(doubts)
         print("".join(f"  {case}: {doubt}\n" for doubt in doubts), end="")
     return found
@@ -46,13 +48,21 @@ def main() -> None:
     parser.add_argument("suites", nargs="+", type=Path)
     parser.add_argument("--every", type=int, default=1, help="take every Nth case")
     parser.add_argument("--whole-verdict", action="store_true", help="also fit the whole case, for the other checks")
+    parser.add_argument("--pinned", action="store_true")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", bd.ForecastWarning)
     for folder in arguments.suites:
         suite = json.loads((folder / "suite.json").read_text())
+        model = model_named(suite["model"])(priors=PINNED if arguments.pinned else {})
         cases = list(pd.read_csv(folder / "train.csv.gz").groupby("case"))[:: arguments.every]
         trials = [
-            trial(suite, str(case), rows.drop(columns="case").dropna(axis=1, how="all"), arguments.whole_verdict)
+            trial(
+                model,
+                suite["horizon"],
+                str(case),
+                rows.drop(columns="case").dropna(axis=1, how="all"),
+                arguments.whole_verdict,
+            )
             for case, rows in cases
         ]
         counts = pd.DataFrame(filter(None, trials))

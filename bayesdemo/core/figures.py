@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, MaxNLocator
 from PIL import Image
@@ -26,7 +25,6 @@ DIVERGING = "RdBu_r"
 
 _WIDTH = 8.0
 _DPI = 80
-_NEARLY_WHITE = 252
 _UNITS = ((1e9, "bn"), (1e6, "m"))
 
 
@@ -72,17 +70,12 @@ def new_figure(
 
 
 def painted(figure: Figure, dpi: int) -> bytes:
-    """As a PNG in 256 colours: a third of the size that `savefig` gives, which also draws everything twice."""
+    """As a PNG. `savefig` would draw everything twice, and compress at length."""
     on_screen, picture = figure.dpi, BytesIO()
     figure.set_dpi(dpi)
     pixels, size = FigureCanvasAgg(figure).print_to_buffer()
     figure.set_dpi(on_screen)
-    image = Image.frombuffer("RGBA", size, pixels).convert("RGB")
-    # A surface in a colour map needs all its shades.
-    if not any(axes.images or any(isinstance(item, QuadMesh) for item in axes.collections) for axes in figure.axes):
-        image = image.quantize(method=Image.Quantize.FASTOCTREE)
-        image.putpalette([255 if value > _NEARLY_WHITE else value for value in image.getpalette() or []])
-    image.save(picture, "png", compress_level=3, dpi=(dpi, dpi))
+    Image.frombuffer("RGBA", size, pixels).convert("RGB").save(picture, "png", compress_level=3, dpi=(dpi, dpi))
     return picture.getvalue()
 
 

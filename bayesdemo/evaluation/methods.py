@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesdemo.core import timeline
 from bayesdemo.core.fit import Fit
-from bayesdemo.core.learning_model import LearningModel
+from bayesdemo.core.learned import Vintage
 from bayesdemo.core.model import Model
 from bayesdemo.core.summary import LEVELS, quantiles
 from bayesdemo.demography import periods
@@ -68,11 +68,15 @@ def bayesian_attempt(
     return Attempt(_joined(rows), Notes(hindsight_of(fit), forecast.notes.warnings), fit.diagnose().converged, loo)
 
 
+def vintage_of(model: Model) -> Vintage | None:
+    return getattr(model, "vintage", None)
+
+
 def hindsight_of(fit: Fit) -> list[str]:
     """A remark, where the fit's learned values saw years that its data did not."""
     notes = Notes()
-    if isinstance(fit.model, LearningModel):
-        fit.model.vintage.note_hindsight(timeline.last_whole_year(fit.data), notes)
+    if vintage := vintage_of(fit.model):
+        vintage.note_hindsight(timeline.last_whole_year(fit.data), notes)
     return notes.remarks
 
 

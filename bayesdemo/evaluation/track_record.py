@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -31,10 +32,14 @@ _MOST_HIDDEN = 1 / 3
 # Of each chain: enough to place a 95% bound, and no run is repeated.
 _DRAWS = 200
 _MOST_RHAT = 1.1
-# One origin's outcomes miss together, so a sound model now and then misses them all. It seldom misses them by far:
-# by this many times the distance from its median to its 95% bound.
+# One origin's outcomes miss together, so a sound model now and then misses most of them. It seldom misses by far: by
+# this many times the distance from its median to its 95% bound.
 _MOST_REACH = 1.5
+# Nor does it miss more often than nearly all its own simulated futures do. That matters once this many are missed.
+_CHANCE = 0.005
+_MOST_MISSED = 1 / 3
 _MOST_PANELS = 2
+_MOST_TOLD = 3
 _HISTORY_MULTIPLE = 2
 
 
@@ -48,12 +53,14 @@ class Tally:
     held_95: float
     #: The typical outcome's distance from the median, as a multiple of the 95% bound's on that side.
     reach: float
+    #: The share of the forecast's own draws that leave its 95% intervals as often as the outcomes did.
+    chance: float
     error: float
     reference_error: float | None
 
     @property
     def missed(self) -> bool:
-        return self.reach > _MOST_REACH
+        return self.reach > _MOST_REACH or (self.chance < _CHANCE and 1 - self.held_95 > _MOST_MISSED)
 
 
 @dataclass(frozen=True)
@@ -93,23 +100,22 @@ class TrackRecord:
         if not self.tallies:
             return []
         missed = [tally for tally in self.tallies if tally.missed]
-        told = missed or self.tallies[:2]
+        # The main quantity, and the one that fared worst.
+        told = missed[:_MOST_TOLD] or [*dict.fromkeys([self.tallies[0], min(self.tallies, key=attrgetter("held_95"))])]
         held = listed(f"{tally.held_95:.0%} of the outcomes for {in_sentence(tally.title)}" for tally in told)
         finding = f"fitted to the data up to {self.origin}, the model's 95% intervals for {self.hidden} held {held}"
-        if missed:
-            finding += f". Outcomes lay {_times(max(tally.reach for tally in missed))} as far out as they reach"
-        elif min(tally.held_95 for tally in self.tallies) < 0.5:
-            finding += ". Most misses were near ones, which from one origin may be chance"
+        if (reach := max(tally.reach for tally in told)) > _MOST_REACH:
+            finding += f". Outcomes typically lay {f'{reach:.1f}' if reach < 10 else 'over 10'} times as far out"
+        elif missed:
+            finding += ", which by the model's own account is beyond chance"
+        elif min(tally.held_95 for tally in told) < 1 - _MOST_MISSED:
+            finding += ", which from one origin may be chance"
         advice = (
             "Read this forecast's intervals as too narrow, unless a shock that will not recur explains it (then use "
             "--exclude). Loosen any prior that you tightened (--prior). One origin is weak evidence: "
             "`bayesdemo backtest` tries several."
         )
         return [Check("Track record", not missed, finding, advice)]
-
-
-def _times(reach: float) -> str:
-    return f"typically {reach:.1f} times" if reach < 10 else "typically over 10 times"
 
 
 @once_a_fit
@@ -165,17 +171,20 @@ def _compared(fit: Fit, past: Past, outcomes: Outcomes) -> TrackRecord:
         ):
             continue
         history = target.pick(outcomes.history)
-        bounds = xr.concat(quantiles(target.pick(draws), list(BOUNDS.values())), "bound")
-        bounds, truth = xr.align(bounds, history)
+        paths, truth = xr.align(target.pick(draws), history, copy=False)
+        if not truth.count():
+            continue
+        bounds = xr.concat(quantiles(paths, list(BOUNDS.values())), "bound")
         rival = target.pick(reference).reindex_like(truth) if target.is_in(reference) else None
-        if tally := _tally(target, truth, bounds, rival):
+        if tally := _tally(target, truth, paths, bounds, rival):
             tallies.append(tally)
             traces += [] if target.by_region else _traces(target, history, bounds, rival)
     if not tallies:
         raise InputError(f"Nothing that it forecasts from {past.origin} was observed afterwards.")
     if fit.diagnose().table["r_hat"].max() > _MOST_RHAT:
         remarks.append("The sampler did not converge in the track record's fit, so its intervals are rough.")
-    remarks += [f"In the track record: {text}" for text in hindsight_of(fit)]
+    if hindsight_of(fit):
+        remarks.append(f"The track record has some hindsight: its priors were learned from years after {past.origin}.")
     traces = [trace for trace in traces if trace.along == "time"] or traces
     return TrackRecord(str(past.origin), span_of(past.future), tallies, traces[:_MOST_PANELS], remarks)
 
@@ -189,7 +198,9 @@ def _reference(fit: Fit, future: np.ndarray) -> tuple[xr.Dataset, list[str]]:
         return xr.Dataset(), [f"The reference method cannot forecast from the shortened data. {error}"]
 
 
-def _tally(target: Target, truth: xr.DataArray, bounds: xr.DataArray, rival: xr.DataArray | None) -> Tally | None:
+def _tally(
+    target: Target, truth: xr.DataArray, paths: xr.DataArray, bounds: xr.DataArray, rival: xr.DataArray | None
+) -> Tally | None:
     forecast = bounds.transpose("bound", *truth.dims).values
     used = np.isfinite(truth.values) & np.isfinite(forecast).all(axis=0)
     if not used.any():
@@ -198,6 +209,9 @@ def _tally(target: Target, truth: xr.DataArray, bounds: xr.DataArray, rival: xr.
     distance, room = np.abs(outcome - median), np.where(outcome > median, highest - median, median - lowest)
     with np.errstate(divide="ignore", invalid="ignore"):
         reach = np.where(np.isclose(outcome, median, atol=0), 0, distance / room)
+
+    drawn, missed = paths.transpose("draw", *truth.dims).values[:, used], (outcome < lowest) | (outcome > highest)
+    own_misses = ((drawn < lowest) | (drawn > highest)).sum(axis=1)
 
     def error_of(values: np.ndarray) -> float:
         if target.logged:
@@ -209,8 +223,9 @@ def _tally(target: Target, truth: xr.DataArray, bounds: xr.DataArray, rival: xr.
         target.title,
         int(used.sum()),
         float(np.mean((low <= outcome) & (outcome <= high))),
-        float(np.mean((lowest <= outcome) & (outcome <= highest))),
+        float(1 - missed.mean()),
         float(np.median(reach)),
+        float(np.mean(own_misses >= missed.sum())),
         error_of(median),
         None if rival is None else error_of(rival.broadcast_like(truth).transpose(*truth.dims).values[used]),
     )

@@ -14,7 +14,7 @@ from bayesdemo.report.rendering import explorer_scripts, render
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Sharp in print and on dense screens, at about 50 kB a figure.
+# Sharp in print and on dense screens, at about 100 kB a figure.
 _DPI = 160
 
 

@@ -19,11 +19,9 @@ from bayesdemo.report.forecast_tables import last_period_table, median_and_bound
 from bayesdemo.report.record_section import record_section
 from bayesdemo.report.reference_page import beside_the_posterior
 from bayesdemo.report.tables import fixed, table_of, titled_tables
-from bayesdemo.report.views import View, main_variables, views_of
+from bayesdemo.report.views import View, main_variables, steady_draws, views_of
 
 _MOST_PARAMETERS = 30
-# One year's deaths at a young age are mostly chance, and often none: a table gives the rate beneath them.
-_UNDERLYING = {"death_rate": "force_of_mortality", "fertility_rate": "underlying_fertility_rate"}
 
 
 def forecast_page(
@@ -74,11 +72,8 @@ def with_track_record(page: Page, forecast: Forecast, record: TrackRecord) -> Pa
 
 
 def _tables_section(forecast: Forecast, levels: Sequence[float]) -> Section:
-    draws = forecast.draws
-    names = main_variables(forecast)
-    scored = [_UNDERLYING[name] if _UNDERLYING.get(name) in draws else name for name in names]
-    rest = [name for name in draws.data_vars if name not in (*names, *scored)]
-    views = [view for name in (*scored, *rest) for view in views_of(draws[name])]
+    draws, scored = steady_draws(forecast), main_variables(forecast)
+    views = [view for name in dict.fromkeys([*scored, *draws.data_vars]) for view in views_of(draws[name])]
     main = [view for view in views if view.name in scored and (view.along == "age" or draws.sizes["time"] > 1)]
     others = [view for view in views if view not in main]
 
@@ -194,6 +189,7 @@ def _repeat_section(forecast: Forecast, command: str | None) -> Section:
     fit, model = forecast.fit, forecast.fit.model
     to = forecast.draws["time"].values.tolist()[-1] if model.needs_horizon else None
     asked = {name: fit.settings.get(name) for name in ("until", "exclude", "draws")}
+    asked["regions"] = model.options.get("regions")
     python = [
         f"model = {provenance.model_call(model)}",
         f"fit = {provenance.call('model.fit', 'data', seed=fit.seed, **asked)}",

@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemo.core import timeline
-from bayesdemo.core.learning_model import LearningModel
 from bayesdemo.core.model import Model
 from bayesdemo.core.phrases import listed, span_of
 from bayesdemo.core.registry import MODELS
 from bayesdemo.demography.periods import PERIOD_NAMES, periods_per_year
 from bayesdemo.errors import Notes
+from bayesdemo.evaluation.methods import vintage_of
 from bayesdemo.report.blocks import Block, Bullets, Code, Facts, Folded, Section
 from bayesdemo.report.tables import table_of
 
@@ -71,24 +71,26 @@ def call(function: str, *arguments: str, **keywords: Any) -> str:
 
 
 def model_call(model: Model) -> str:
+    """Of a model with regions, that of their whole: the fit is given the regions."""
+    priors = {name: repr(prior) for name, prior in model.changed_priors.items()}
+    model = getattr(model, "whole", model)
     ours = MODELS.get(model.name) == f"{type(model).__module__}:{type(model).__name__}"
     options = [f"{name}={value!r}" for name, value in model.options.items()]
-    priors = {name: repr(prior) for name, prior in model.changed_priors.items()}
     return call(f"{'bd.' if ours else ''}{type(model).__name__}", *options, priors=priors)
 
 
 def learned_values(model: Model) -> list[str]:
     """Which vintage a model's pooled values are of."""
-    if not isinstance(model, LearningModel):
+    if not (vintage := vintage_of(model)):
         return []
     lessons = listed(
         f"for {part}, from {lesson.populations:,} populations up to {lesson.until}"
-        for part, lesson in model.vintage.lessons.items()
+        for part, lesson in vintage.lessons.items()
     )
     return [f"The priors and constants were learned {lessons}. --learned chooses another vintage, or your own."]
 
 
 def model_facts(model: Model) -> dict[str, str]:
     options = ", ".join(f"{name} = {value}" for name, value in model.options.items() if value is not None)
-    learned = {"Learned values": str(model.vintage)} if isinstance(model, LearningModel) else {}
+    learned = {"Learned values": str(vintage)} if (vintage := vintage_of(model)) else {}
     return {"Model": model.name, "Options": options or "none"} | learned

@@ -18,7 +18,8 @@ def record_section(record: TrackRecord, has_scenario: bool) -> Section:
         blocks = [
             f"The same model was fitted to the data up to {record.origin} alone, and made to forecast {record.hidden}"
             f"{', without the scenario' if has_scenario else ''}. One origin is weak evidence, for or against: its "
-            "outcomes tend to miss together, so the check fails only when they miss by far. "
+            "outcomes tend to miss together, so the check fails only when they miss by far, or more often than the "
+            "model's own simulations do. "
             "A backtest (bayesdemo backtest) tries several origins.",
             Checks(record.checks()),
             *([Picture("track-record", _figure(record.traces))] if record.traces else []),

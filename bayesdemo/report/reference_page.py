@@ -18,7 +18,7 @@ from bayesdemo.report.blocks import Block, Bullets, Folded, Page, Picture, Secti
 from bayesdemo.report.forecast_tables import view_tables
 from bayesdemo.report.reference_figures import reference_figure
 from bayesdemo.report.tables import table_of, titled_tables
-from bayesdemo.report.views import View, by_sex, views_of
+from bayesdemo.report.views import View, by_sex, steady_draws, views_of
 
 _MOST_VIEWS = 4
 # Two figures side by side need a digit more than one alone.
@@ -90,15 +90,16 @@ def beside_the_posterior(forecast: Forecast) -> Section | None:
 
 
 def _comparison(forecast: Forecast, reference: Reference, notes: Notes) -> list[Block]:
-    views = _views(forecast.draws, reference, forecast.fit.model.scored_variables(forecast.fit.observed))
+    draws = steady_draws(forecast)
+    views = _views(draws, reference, forecast.fit.model.scored_variables(forecast.fit.observed))
     scenario = " It takes no account of this forecast's scenario." if forecast.scenario else ""
     blocks: list[Block] = [
         f"{reference.method.rstrip('.')}. This is the classical method that the model builds on. "
         f"A gap between the two shows how much the choice of method matters, not which is right.{scenario}"
     ]
     if views:
-        blocks.append(Picture("reference", reference_figure(views, reference, forecast.history, forecast.draws)))
-        gaps = [sentence for view in views for sentence in _gaps(view, reference, forecast.draws)]
+        blocks.append(Picture("reference", reference_figure(views, reference, forecast.history, draws)))
+        gaps = [sentence for view in views for sentence in _gaps(view, reference, draws)]
         blocks.append(Bullets("How they compare", gaps))
     if said := notes.warnings + notes.remarks:
         blocks.append(Bullets("Notes on the reference", said))

@@ -10,6 +10,8 @@ from bayesdemo.core.phrases import shown, title_of
 from bayesdemo.core.summary import TOTAL, select
 from bayesdemo.evaluation.targets import at_age, whole_of
 
+_UNDERLYING = {"death_rate": "force_of_mortality", "fertility_rate": "underlying_fertility_rate"}
+
 
 @dataclass(frozen=True)
 class View:
@@ -44,6 +46,17 @@ def main_variables(forecast: Forecast) -> list[str]:
     """The variables that the model is judged by or, where it names none, its first."""
     names = [name for name in forecast.fit.model.scored_variables(forecast.fit.observed) if name in forecast.draws]
     return names or [str(next(iter(forecast.draws.data_vars)))]
+
+
+def steady_draws(forecast: Forecast) -> xr.Dataset:
+    """With the underlying rates in place of those to be observed, which at a young age are mostly one year's chance."""
+    draws = forecast.draws
+    swaps = {_UNDERLYING[name]: name for name in main_variables(forecast) if _UNDERLYING.get(name) in draws}
+    titled = {
+        name: draws[source].assign_attrs(long_name=f"underlying {name.replace('_', ' ')}")
+        for source, name in swaps.items()
+    }
+    return draws.drop_vars(swaps).assign(titled)
 
 
 def views_of(variable: xr.DataArray) -> list[View]:
