@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from bayesdemo import io
-from bayesdemo.cohort.mortality_levels import level_from_survival
-from bayesdemo.cohort.pooled import model_death_rates
+from bayesdemo.cohort.mortality_levels import levels_from_survival, rates_at
 from bayesdemo.demography.ages import ratio, regroup
 from bayesdemo.demography.projection import SEXES, survival_ratios
 from bayesdemo.errors import InputError, Notes
 
 # Old-age dependency and the survival of the old both need the population aged 65 and over.
 LOWEST_OPEN_AGE = 65
+_SPARSE_AGE = 95
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +45,13 @@ def read_censuses(table: pd.DataFrame, notes: Notes) -> Censuses:
             f"The population's age groups run from {ages[0]} to {ages[-1]}+. The cohort model needs everyone, from "
             f"age 0 to an open group that starts at {LOWEST_OPEN_AGE} or later. Add the missing ages."
         )
-    if np.isfinite(grid["age_width"].values[-1]):
+    last_width, (before, last) = grid["age_width"].values[-1], np.nansum(counts[-1, :, -2:], axis=0)
+    # Among single ages, an open group that starts this early holds more people than the age before it.
+    seems_cut = np.isnan(last_width) and ages[-1] - ages[-2] == 1 and ages[-1] < _SPARSE_AGE and last < before
+    if np.isfinite(last_width) or seems_cut:
         notes.warn(
-            f"The oldest age group, from {ages[-1]}, is not marked as open. It was taken to hold all who are older."
+            f"The oldest age group, from {ages[-1]}, is not marked as open. It was taken to hold all who are older. "
+            "If older people are missing, add them: their absence is taken for emigration."
         )
     return _with_common_ages(_complete_years(Censuses(years, ages, counts), notes), notes)
 
@@ -101,7 +105,7 @@ def _between(early: np.ndarray, late: np.ndarray, gap: int, offsets: np.ndarray)
     A cohort is survived forward from the first and back from the second, and the nearer census counts for more.
     """
     ages = np.arange(early.shape[-1])
-    rates = model_death_rates(level_from_survival(early, late, ages, steps=gap), ages)
+    rates = rates_at(levels_from_survival(early, late, ages, steps=gap), ages)
     alive = np.cumprod(survival_ratios(rates, ages), axis=-1)
     share = offsets[:, None, None] / gap
 

@@ -5,9 +5,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayesdemo.cohort.lexis_figure import counted
 from bayesdemo.core.figures import INK, SEX_COLOURS, ReadableNumbers, fan, finish, new_figure
 from bayesdemo.core.forecast import Forecast
-from bayesdemo.core.phrases import with_unit
 from bayesdemo.core.summary import quantiles
 
 _PYRAMID_HEIGHT = 5.2
@@ -43,7 +43,7 @@ def pyramid(draws: xr.DataArray, today: xr.DataArray) -> Figure:
         axes.xaxis.set_major_formatter(ReadableNumbers())
         axes.locator_params(axis="x", nbins=4)
         title = f"{'Men' if sex == 'male' else 'Women'} in {draws['time'].item()}"
-        across = with_unit("People in each age group", draws)
+        across = counted(draws)
         finish(axes, title, x=across, y=f"Age (the last group is {ages[-1]}+)" * (sex == "male"))
     figure.legend(
         *panels[1].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False, fontsize=9

@@ -1,5 +1,6 @@
 """The questions that people ask of a population forecast, answered from its draws."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 from bayesdemo.cohort.outputs import WORKING_AGES
 from bayesdemo.core import phrases
 from bayesdemo.core.forecast import Forecast
-from bayesdemo.core.summary import TOTAL, select
+from bayesdemo.core.summary import LEVELS, TOTAL, select, summarise
 from bayesdemo.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,6 +39,16 @@ class CohortForecast(Forecast):
         """That the population, or a band of it, is smaller in a year (by default the last) than it was last counted."""
         today = _band(self.history["population"].isel(time=-1), start, stop, sex)
         return float((self.age_band(start, stop, sex=sex).sel(time=self._checked_year(year)) < today.item()).mean())
+
+    def yearly(self) -> xr.Dataset:
+        """The draws for every year. Steps of five or more years are divided smoothly, and the accounts still close."""
+        from bayesdemo.cohort.yearly import in_years
+
+        step = self.fit.observed.attrs["step"]
+        return self.draws if step == 1 else in_years(self.draws, self.history["population"][-1], step)
+
+    def summary(self, levels: Iterable[float] = LEVELS) -> pd.DataFrame:
+        return summarise(self.yearly() if self.fit.model.options.get("yearly") else self.draws, levels)
 
     def plot_pyramid(self, year: int | None = None) -> "Figure":
         """The population by age and sex in a year (by default the last), with its bands and today's outline."""
@@ -102,6 +113,7 @@ class CohortForecast(Forecast):
     def _accounts(self) -> pd.DataFrame:
         past = self.history[["births", "deaths", "net_migration", "population"]].sum(["sex", "age"], skipna=False)
         table = past.reset_coords(drop=True).to_dataframe().dropna(how="all").tail(_ACCOUNTS_SHOWN)
+        table = table.dropna(axis="columns", how="all")
         table.attrs["unit"] = phrases.unit_of(self.draws["population"])
         return table.rename_axis("step ending in").reset_index()
 

@@ -76,9 +76,19 @@ def population_diagram(history: xr.DataArray, draws: xr.DataArray) -> Figure:
         surface["time"].values,
         ages,
         title="Population on the Lexis diagram: observed, then the median forecast",
-        units=phrases.with_unit("People in each age group", draws),
+        units=counted(draws),
         born=largest - int(ages[1] - ages[0]),
         origin=origin,
+    )
+
+
+def counted(population: xr.DataArray) -> str:
+    """What an axis of counts by age shows: people, or thousands of them."""
+    unit = phrases.unit_of(population)
+    return (
+        f"{unit.capitalize()} of people in each age group"
+        if unit not in ("", "persons")
+        else "People in each age group"
     )
 
 

@@ -1,22 +1,22 @@
 """The variables that the model gives, laid out alike for the past, the forecast and the reference."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayesdemo.demography.ages import membership, ratio
-from bayesdemo.demography.life_table import life_expectancy
-from bayesdemo.demography.projection import SEXES, Accounts
+from bayesdemo.core.process import Array, Arrays, Variable
+from bayesdemo.demography.ages import membership
+from bayesdemo.demography.life_columns import LifeColumns
+from bayesdemo.demography.projection import SEXES
 
 # The working ages of the dependency ratios, as the UN and Eurostat have them: from 15 to 64.
 WORKING_AGES = (15, 65)
 FLOWS = ("births", "deaths", "net_migration")
+_TINY = 1e-300
 
 # Each variable's dimensions after `time`, and its attributes.
-VARIABLES: dict[str, tuple[tuple[str, ...], dict[str, Any]]] = {
+_VARIABLES: dict[str, tuple[tuple[str, ...], dict[str, Any]]] = {
     "population": (("sex", "age"), {"long_name": "population", "additive": True}),
     "births": (("sex",), {"long_name": "births", "additive": True}),
     "deaths": (("sex",), {"long_name": "deaths", "additive": True}),
@@ -27,82 +27,105 @@ VARIABLES: dict[str, tuple[tuple[str, ...], dict[str, Any]]] = {
     "child_dependency": ((), {"long_name": "child dependency ratio", "units": "0–14 for each person 15–64"}),
     "total_dependency": ((), {"long_name": "total dependency ratio", "units": "others for each person 15–64"}),
     "median_age": ((), {"long_name": "median age", "units": "years"}),
+    "deaths_by_age": (("sex", "age"), {"long_name": "deaths by age at death", "additive": True}),
+    "births_by_age": (("age",), {"long_name": "births by mother's age", "additive": True}),
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Step:
-    accounts: Accounts
-    tfr: np.ndarray
-    life_expectancy: np.ndarray
+def variables(observed: xr.Dataset) -> dict[str, Variable]:
+    unit = {"units": observed.attrs["unit"]} if observed.attrs.get("unit") else {}
+    return {
+        name: Variable(("time", *dims), attrs | unit if attrs.get("additive") else attrs)
+        for name, (dims, attrs) in _VARIABLES.items()
+    }
 
 
-def structure(population: np.ndarray, ages: np.ndarray) -> dict[str, np.ndarray]:
+def coords(observed: xr.Dataset, times: np.ndarray) -> dict[str, Any]:
+    return {"time": times, "sex": list(SEXES), "age": observed["age"].values}
+
+
+def structure(xp: Any, population: Array, ages: np.ndarray) -> dict[str, Array]:
     """The dependency ratios and the median age of populations of (..., sex, age)."""
     people = population[..., 0, :] + population[..., 1, :]
-    young, working, old = np.moveaxis(people @ membership(ages, np.array([0, *WORKING_AGES])), -1, 0)
-    through, half = np.cumsum(people, axis=-1), (young + working + old)[..., None] / 2
-    group = (through >= half).argmax(axis=-1)[..., None]
-    share_above = ratio(np.take_along_axis(through, group, -1) - half, np.take_along_axis(people, group, -1))
+    young, working, old = (people @ band for band in membership(ages, np.array([0, *WORKING_AGES])).T)
+    to_half = (young + working + old)[..., None] / 2 - xp.cumsum(people, axis=-1)
+    # The share of each group that is younger than the median.
+    younger = xp.clip(to_half + people, 0, people + _TINY) / (people + _TINY)
+    working = xp.where(working > 0, working, np.nan)
     return {
-        "old_age_dependency": ratio(old, working),
-        "child_dependency": ratio(young, working),
-        "total_dependency": ratio(young + old, working),
-        "median_age": (ages[group] + ages[1] * (1 - share_above))[..., 0],
+        "old_age_dependency": old / working,
+        "child_dependency": young / working,
+        "total_dependency": (young + old) / working,
+        "median_age": younger @ np.diff(ages, append=2 * ages[-1] - ages[-2]),
     }
 
 
-def collect(
-    steps: Iterable[Step], observed: xr.Dataset, times: np.ndarray, leading: tuple[str, ...] = ()
-) -> xr.Dataset:
-    """The projection's steps in the user's own steps and age groups: flows are summed, and rates averaged."""
-    ages, shown_ages, stream = observed["group"].values, observed["age"].values, iter(steps)
-    arrays: dict[str, np.ndarray] = {}
-    for index in range(len(times)):
-        taken = [next(stream) for _ in range(observed.attrs["step"] // ages[1])]
-        population = taken[-1].accounts.population
-        values = {
-            "population": population if len(ages) == len(shown_ages) else population @ membership(ages, shown_ages),
-            "births": sum(step.accounts.births for step in taken),
-            "deaths": sum(step.accounts.deaths.sum(axis=-1) for step in taken),
-            "net_migration": sum(step.accounts.net_migration.sum(axis=-1) for step in taken),
-            "tfr": np.mean([step.tfr for step in taken], axis=0),
-            "life_expectancy": np.mean([step.life_expectancy for step in taken], axis=0),
-        } | structure(population, ages)
-        for name, value in values.items():
-            if name not in arrays:
-                arrays[name] = np.empty((len(times), *np.broadcast_shapes(np.shape(value), _shape(name, population))))
-            arrays[name][index] = value
-    unit = {"units": observed.attrs["unit"]} if observed.attrs.get("unit") else {}
-    variables = {
-        name: (
-            (*leading, "time", *dims),
-            np.moveaxis(arrays[name], 0, len(leading)),
-            attrs | unit if attrs.get("additive") else attrs,
-        )
-        for name, (dims, attrs) in VARIABLES.items()
+def of_step(xp: Any, start: Array, accounts: Arrays, table: LifeColumns, fertility: Array) -> dict[str, Array]:
+    """What is kept of a step. Its deaths and births fall on ages as the rates do on its mean population."""
+    people, deaths = start + accounts["population"], accounts["deaths"].sum(axis=-1)
+
+    def spread(total: Array, weights: Array) -> Array:
+        return weights * (total / (weights.sum(axis=-1) + _TINY))[..., None]
+
+    return {
+        "population": accounts["population"],
+        "births": accounts["births"],
+        "deaths": deaths,
+        "net_migration": accounts["net_migration"].sum(axis=-1),
+        "tfr": table.ages[1] * fertility.sum(axis=-1),
+        "life_expectancy": table.Lx.sum(axis=-1),
+        "deaths_by_age": spread(deaths, table.mx * people),
+        "births_by_age": spread(accounts["births"].sum(axis=-1), fertility * people[..., 0, :]),
     }
-    return xr.Dataset(variables, {"time": times, "sex": list(SEXES), "age": shown_ages})
 
 
-def _shape(name: str, population: np.ndarray) -> tuple[int, ...]:
-    """A rate that a scenario has fixed is still given for every draw."""
-    return population.shape[:-1] if name == "life_expectancy" else ()
+def shown(xp: Any, paths: Arrays, observed: xr.Dataset) -> dict[str, Array]:
+    """Paths of (draw, step, ...) in the user's own steps and age groups: flows are summed, and rates averaged."""
+    ages, shown_ages = observed["group"].values, observed["age"].values
+    steps, results = observed.attrs["step"] // int(ages[1]), {}
+    for name in paths.keys() & _VARIABLES.keys():
+        (dims, attrs), path = _VARIABLES[name], paths[name]
+        parts = [path[:, first::steps] for first in range(steps)]
+        path = parts[-1] if name == "population" else sum(parts[1:], parts[0])
+        if name == "population":
+            results |= structure(xp, path, ages)
+        if "age" in dims and len(shown_ages) < len(ages):
+            path = path @ membership(ages, shown_ages)
+        results[name] = path if attrs.get("additive") else path / steps
+    return results
+
+
+def labelled(steps: Arrays, observed: xr.Dataset, times: np.ndarray) -> xr.Dataset:
+    """One path of (step, ...)."""
+    values = shown(np, {name: path[None] for name, path in steps.items()}, observed)
+    arrays = {name: (item.dims, values[name][0], item.attrs) for name, item in variables(observed).items()}
+    return xr.Dataset(arrays, coords(observed, times))
 
 
 def history(observed: xr.Dataset) -> xr.Dataset:
-    """The past in the same layout. What was inferred for want of data is shown too, except for mortality."""
+    """Only what was observed: whatever was inferred or interpolated for want of data is left empty."""
     ages, times = observed["group"].values, observed["time"].values
-    years = np.arange(times[0] - observed.attrs["step"] + ages[1], times[-1] + 1, ages[1])
-    lattice = observed[["stock", *FLOWS, "death_rate", "fertility_rate", "fertility_given", "mortality_given"]]
-    lattice = lattice.reindex(year=years, fill_value={"fertility_given": False, "mortality_given": False})
-    stock, births, deaths, migration, mortality, fertility, fertility_given, mortality_given = (
-        variable.values for variable in lattice.data_vars.values()
-    )
-    tfr = np.where(fertility_given, ages[1] * fertility.sum(axis=-1), np.nan)
-    expectancy = np.where(mortality_given[:, None], life_expectancy(mortality, ages, sex=SEXES)[..., 0], np.nan)
-    steps = map(Step, map(Accounts, stock, births, deaths, migration), tfr, expectancy)
-    past = collect(steps, observed, times)
-    counted = observed["population"].notnull().all(["sex", "age"]).drop_vars("excluded", errors="ignore")
-    stocks = [name for name in VARIABLES if name not in (*FLOWS, "tfr", "life_expectancy")]
-    return past.assign({name: past[name].where(counted) for name in stocks})
+    past = {str(name): item.values[1:] for name, item in observed.data_vars.items() if item.dims[:1] == ("year",)}
+    stock, table = observed["stock"].values, LifeColumns(np, past["death_rate"], ages, SEXES)
+    steps = of_step(np, stock[:-1], past | {"population": stock[1:]}, table, past["fertility_rate"])
+    deaths, births = past["mortality_given"], past["births_given"]
+    known = {
+        "deaths": deaths,
+        "life_expectancy": deaths,
+        "deaths_by_age": deaths & observed.attrs["deaths_by_age"],
+        "births": births,
+        "tfr": births,
+        "births_by_age": past["mothers_given"],
+        "net_migration": deaths & births & ~past["jump"],
+    }
+    # The first step shown may have begun before the accounts do.
+    before = len(times) * observed.attrs["step"] // ages[1] - len(deaths)
+    for name, path in steps.items():
+        path = np.where(known.get(name, True), path.T, np.nan).T
+        steps[name] = np.concatenate([np.full((before, *path.shape[1:]), np.nan), path])
+    steps["population"][before - 1] = stock[0]
+    shown_past = labelled(steps, observed, times)
+    counted = ~np.isnan(observed["population"].values).any(axis=(1, 2))
+    for name in shown_past.keys() - known.keys():
+        shown_past[name].values[~counted] = np.nan
+    return shown_past

@@ -15,6 +15,8 @@ from bayesdemo.errors import InputError, Notes
 WORST_MISMATCH = 3.0
 LIFE_EXPECTANCY_RANGE = (10, 110)
 TFR_RANGE = (0.1, 12)
+# One of the last steps is incomplete under this share of the usual, unless earlier ones scatter as much.
+INCOMPLETE, _SCATTERS, _MOST_INCOMPLETE, _USUAL_STEPS = 0.8, 4, 2, 5
 # A gap in the accounts is worth a warning from this share of the population a year.
 NOTABLE_GAP = 0.005
 
@@ -40,6 +42,26 @@ def check_fertility(flow: Flow | None, rates: np.ndarray, accounts: Accounts, la
     _check_level(flow, "a total fertility rate", np.median(lattice.step * rates.sum(axis=-1)), TFR_RANGE)
     children, migration = (part[..., 0].sum(axis=1) for part in (accounts.population, accounts.net_migration))
     _check_agreement(flow, "young children", children - migration, children, notes)
+
+
+def without_incomplete(
+    flow: Flow, rates: np.ndarray, events: np.ndarray, shown: np.ndarray, lattice: Lattice, notes: Notes
+) -> np.ndarray:
+    """Blank the last steps' rates if their `events` fall abruptly, and those that the populations show do not."""
+    steps = np.flatnonzero(~np.isnan(events + shown))
+    earlier, last = np.split(steps, [max(len(steps) - _MOST_INCOMPLETE, 2)])
+    usual, rates = earlier[-_USUAL_STEPS:], rates.copy()
+    for step in last[::-1]:
+        shares = ratio(events[usual], shown[usual])
+        least = min(INCOMPLETE, 1 - _SCATTERS * np.std(shares) / max(np.mean(shares), 1e-9))
+        if not events[step] < least * min(np.median(events[usual]), np.median(shares) * shown[step]):
+            break
+        rates[step] = np.nan
+        notes.warn(
+            f"{flow.column} of {lattice.years[step]} is far below the earlier figures, and below what the populations "
+            "show. It was taken to be incomplete, and left out. Complete it, or check the population after it."
+        )
+    return rates
 
 
 def _check_level(flow: Flow, what: str, typical: float, possible: tuple[float, float]) -> None:

@@ -3,13 +3,18 @@
 import numpy as np
 
 from bayesdemo.cohort.flows import Flow
-from bayesdemo.cohort.mortality_levels import level_from_deaths, level_from_survival
-from bayesdemo.cohort.pooled import HIGHEST_DEATH_RATE, REPLACEMENT_TFR, model_death_rates, model_fertility
+from bayesdemo.cohort.mortality_levels import levels_from_survival, rates_at, rates_from_deaths
 from bayesdemo.demography.ages import membership, ratio
 from bayesdemo.demography.life_table import from_rates
+from bayesdemo.demography.mothers import model_fertility
 from bayesdemo.demography.projection import SEXES
 from bayesdemo.errors import InputError, Notes
 
+# No death rate is taken to be higher, which leaves a life expectancy of eight months.
+HIGHEST_DEATH_RATE = 1.5
+REPLACEMENT_TFR = 2.1
+# Life expectancy has commonly risen by this much a year.
+USUAL_GAIN = 0.2
 # From this age a small population may have deaths in a group that is empty at both ends of the step.
 SPARSE_AGE = 80
 # The age pattern of fertility depends on its level, and the level on the pattern; two rounds settle both.
@@ -32,7 +37,7 @@ def death_rates(flow: Flow, years: np.ndarray, ages: np.ndarray, exposure: np.nd
 
     # A step needs most of its people's rates; the very old often have none.
     known = np.where(np.isnan(rates), 0, exposed).sum(axis=(1, 2)) > exposed.sum(axis=(1, 2)) / 2
-    model = model_death_rates(level_from_deaths(np.nansum(rates * exposed, axis=(1, 2)), exposure, ages), ages)
+    model = rates_from_deaths(np.nansum(rates * exposed, axis=(1, 2)), exposure, ages)
     expected = (model * exposure) @ inside
     expected = expected.sum(axis=1, keepdims=True) if rates.shape[1] == 1 else expected
     spread = model * ratio(rates * exposed, expected)[..., inside.argmax(axis=1)]
@@ -77,8 +82,19 @@ def _pooled_rates(rates: np.ndarray, ages: np.ndarray, groups: np.ndarray) -> np
 
 
 def death_rates_from_censuses(stock: np.ndarray, ages: np.ndarray) -> np.ndarray:
-    """The model life table under which the old survive as they did, for each step between populations."""
-    return model_death_rates(level_from_survival(stock[:-1], stock[1:], ages), ages)
+    """The model life table under which the old survive as they did, for each step between populations.
+
+    Each level is the median of its neighbourhood's, so that a miscount in one census is not taken for mortality.
+    """
+    known = ~np.isnan(stock[:-1, 0, 0] + stock[1:, 0, 0])
+    trend = USUAL_GAIN * ages[1] * np.flatnonzero(known)[:, None]
+    levels = levels_from_survival(stock[:-1][known], stock[1:][known], ages) - trend
+    around = min(len(levels), 3 if ages[1] > 1 else 5)
+    medians = np.median(np.lib.stride_tricks.sliding_window_view(levels, around, axis=0), axis=-1)
+    nearest = np.clip(np.arange(len(levels)) - around // 2, 0, len(medians) - 1)
+    rates = np.full(stock[1:].shape, np.nan)
+    rates[known] = np.minimum(rates_at(medians[nearest] + trend, ages), HIGHEST_DEATH_RATE)
+    return rates
 
 
 def fertility_rates(flow: Flow, years: np.ndarray, ages: np.ndarray, women: np.ndarray) -> np.ndarray:
@@ -98,7 +114,7 @@ def fertility_for_births(births: np.ndarray, women: np.ndarray, ages: np.ndarray
     """Rates in the model age pattern that give these births a year."""
     tfr = np.full(births.shape, REPLACEMENT_TFR)
     for _ in range(_PATTERN_ROUNDS):
-        rates = model_fertility(np.where(tfr > 0, tfr, REPLACEMENT_TFR), ages)
+        rates = model_fertility(ages, np.where(tfr > 0, tfr, REPLACEMENT_TFR))
         rates *= ratio(births, (rates * women).sum(axis=-1))[:, None]
         tfr = ages[1] * rates.sum(axis=-1)
     return rates

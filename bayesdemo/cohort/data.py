@@ -10,14 +10,15 @@ import xarray as xr
 
 from bayesdemo import io
 from bayesdemo.cohort import plausibility, rates
-from bayesdemo.cohort.censuses import Censuses, on_lattice, read_censuses
+from bayesdemo.cohort.censuses import LOWEST_OPEN_AGE, Censuses, on_lattice, read_censuses
 from bayesdemo.cohort.flows import COLUMNS, Flow, read_flows
 from bayesdemo.cohort.lattice import LONG_STEP, Lattice, choose_lattice, own_step
-from bayesdemo.cohort.schedules import migrant_shares
 from bayesdemo.demography import projection
 from bayesdemo.demography.ages import membership, ratio, regroup
+from bayesdemo.demography.migrants import mobility
 from bayesdemo.demography.projection import SEX_RATIO_AT_BIRTH, SEXES
 from bayesdemo.errors import InputError, Notes
+from bayesdemo.migration.jumps import find_jumps
 
 # The sex ratio at birth is read from the children of this many years, and held within what countries have recorded.
 SEX_RATIO_YEARS = 10
@@ -40,7 +41,7 @@ def prepare_accounts(table: pd.DataFrame, notes: Notes) -> xr.Dataset:
         notes.add("Between censuses the population was interpolated along cohorts.")
     mortality, mortality_given = _mortality(flows.get("mortality"), stock, lattice, notes)
     survival = projection.survival_ratios(mortality, lattice.ages)
-    fertility, fertility_given = _fertility(flows.get("fertility"), stock, survival, lattice, notes)
+    fertility, fertility_given, births_given = _fertility(flows.get("fertility"), stock, survival, lattice, notes)
     sex_ratio = _sex_ratio(stock, survival, lattice.step)
     if origin > censuses.years[-1]:
         _carry_forward(stock, survival, fertility, flows["migration"], lattice, sex_ratio, notes)
@@ -52,7 +53,7 @@ def prepare_accounts(table: pd.DataFrame, notes: Notes) -> xr.Dataset:
     plausibility.compare_migration(flows.get("migration"), accounts, lattice, notes)
     migration = _with_given_migration(accounts.net_migration, flows.get("migration"), stock, lattice, notes)
 
-    # A step tells something new about migration only if it is the first to lead up to a census.
+    # A step tells something new about migration only if it is the last before a census.
     next_census = np.searchsorted(np.union1d(censuses.years, lattice.years[counted]), lattice.years[:-1], side="right")
     steps = {
         "death_rate": (("sex", "group"), mortality),
@@ -62,9 +63,39 @@ def prepare_accounts(table: pd.DataFrame, notes: Notes) -> xr.Dataset:
         "net_migration": (("sex", "group"), migration),
         "mortality_given": ((), mortality_given),
         "fertility_given": ((), fertility_given),
-        "migration_given": ((), np.diff(next_census, prepend=-1) > 0),
+        "migration_given": ((), np.diff(next_census, append=-1) != 0),
+        "births_given": ((), births_given),
+        "mothers_given": ((), births_given & ("fertility" in flows and not flows["fertility"].is_total)),
+        "jump": ((), _jumps(accounts.net_migration, flows.get("migration"), stock, lattice, notes)),
     }
-    return _labelled(stock, counted, steps, lattice).assign_attrs(step=shown_step, sex_ratio_at_birth=sex_ratio)
+    unit = table.attrs.get("unit", "")
+    return _labelled(stock, counted, steps, lattice).assign_attrs(
+        step=shown_step,
+        sex_ratio_at_birth=sex_ratio,
+        unit=unit,
+        counted_in=_counted_in(flows, io.UNIT_SIZES.get(unit, 1)),
+        deaths_by_age="mortality" in flows and bool(np.isin(lattice.shown_ages, flows["mortality"].ages).all()),
+    )
+
+
+def included_steps(observed: xr.Dataset) -> np.ndarray:
+    """Which steps start outside every excluded period."""
+    position = np.searchsorted(observed["time"].values, observed["year"].values[:-1], side="right") - 1
+    return ~observed["excluded"].values[np.maximum(position, 0)]
+
+
+def usable_steps(observed: xr.Dataset, component: str) -> np.ndarray:
+    """Which steps tell of mortality, or of fertility. Where no step's deaths were given, all have them inferred."""
+    given = observed[f"{component}_given"].values[1:]
+    if not (usable := included_steps(observed) & (given | ~given.any())).any():
+        raise InputError("Every step with known deaths, or with births, is excluded. Exclude fewer periods.")
+    return usable
+
+
+def _counted_in(flows: dict[str, Flow], unit: float) -> dict[str, float]:
+    """The persons in one unit of each column that is in whole persons. Fractions are of an estimate, or of a unit."""
+    counts = {flow.column: unit * np.nan_to_num(flow.values) for flow in flows.values() if flow.is_count}
+    return {name: unit for name, values in counts.items() if np.abs(values - values.round()).max() < 1e-6}
 
 
 def _origin(censuses: Censuses, flows: dict[str, Flow], last_year: int, shown_step: int) -> int:
@@ -98,8 +129,8 @@ def nearest_known(values: np.ndarray) -> np.ndarray:
     return values[known[np.maximum(np.searchsorted(known, np.arange(len(values)), side="right") - 1, 0)]]
 
 
-def _exposure(stock: np.ndarray, flow: Flow | None = None) -> np.ndarray:
-    """The mean population of each step. A count needs it exactly, so is confined to the steps that have it."""
+def mean_population(stock: np.ndarray, flow: Flow | None = None) -> np.ndarray:
+    """Of each step. A count needs it exactly, so is confined to the steps that have it."""
     filled = nearest_known(stock)
     exposure = (filled[:-1] + filled[1:]) / 2
     if flow is not None and flow.is_count:
@@ -110,7 +141,11 @@ def _exposure(stock: np.ndarray, flow: Flow | None = None) -> np.ndarray:
 def _mortality(flow: Flow | None, stock: np.ndarray, lattice: Lattice, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
     """Death rates for every step, and which steps had them from the user."""
     if flow is not None:
-        mortality = rates.death_rates(flow, lattice.years, lattice.ages, _exposure(stock, flow), notes)
+        mortality = rates.death_rates(flow, lattice.years, lattice.ages, mean_population(stock, flow), notes)
+        old = lattice.ages >= LOWEST_OPEN_AGE
+        deaths = lattice.step * (mortality * mean_population(stock))[..., old].sum(axis=(1, 2))
+        lost = (projection.aged(stock[:-1]) - stock[1:])[..., old].sum(axis=(1, 2))
+        mortality = plausibility.without_incomplete(flow, mortality, deaths, lost, lattice, notes)
         given = ~np.isnan(mortality[:, 0, 0])
         if given.any():
             if not given.all():
@@ -119,33 +154,37 @@ def _mortality(flow: Flow | None, stock: np.ndarray, lattice: Lattice, notes: No
     _require_two_populations(stock, "death_rate or deaths")
     notes.warn(
         "There are no death rates or deaths, so mortality is that of a model life table fitted to the survival of the "
-        "old between censuses. Deaths, life expectancy and net migration are rough; the population depends less on it."
+        "old between censuses. Deaths, life expectancy and net migration are rougher than their intervals show; the "
+        "population depends less on it. Add deaths if you have them."
     )
     return nearest_known(rates.death_rates_from_censuses(stock, lattice.ages)), np.zeros(len(stock) - 1, dtype=bool)
 
 
 def _fertility(
     flow: Flow | None, stock: np.ndarray, survival: np.ndarray, lattice: Lattice, notes: Notes
-) -> tuple[np.ndarray, np.ndarray]:
-    """Fertility rates for every step, and which steps had them from the user or from the children counted."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Fertility rates for every step; which steps' are known, if only from the children counted; and which given."""
     fertility = np.full((len(survival), len(lattice.ages)), np.nan)
+    births = (stock[1:, :, 0] / survival[..., 0]).sum(axis=-1) / lattice.step
     if flow is not None:
-        fertility = rates.fertility_rates(flow, lattice.years, lattice.ages, _exposure(stock, flow)[:, 0])
+        fertility = rates.fertility_rates(flow, lattice.years, lattice.ages, mean_population(stock, flow)[:, 0])
         if flow.is_total:
             notes.add("Births were spread over the mothers' ages in the pattern usual at that level of fertility.")
-    births = (stock[1:, :, 0] / survival[..., 0]).sum(axis=-1) / lattice.step
-    wanted = np.isnan(fertility[:, 0]) & ~np.isnan(stock[:-1, 0, 0] + births)
+        stated = (fertility * mean_population(stock)[:, 0]).sum(axis=-1)
+        fertility = plausibility.without_incomplete(flow, fertility, stated, births, lattice, notes)
+    from_user = ~np.isnan(fertility[:, 0])
+    wanted = ~from_user & ~np.isnan(stock[:-1, 0, 0] + births)
     if wanted.any():
         notes.add(
             f"In {wanted.sum()} steps without births or fertility rates, they were inferred from the children counted."
         )
-        fertility[wanted] = rates.fertility_for_births(births[wanted], _exposure(stock)[wanted, 0], lattice.ages)
+        fertility[wanted] = rates.fertility_for_births(births[wanted], mean_population(stock)[wanted, 0], lattice.ages)
     given = ~np.isnan(fertility[:, 0])
     if not given.any():
         _require_two_populations(stock, "fertility_rate or births")
     if not (fertility[given] > 0).any():
         raise InputError("There are no births in any step, so there is no fertility to forecast. Check the data.")
-    return nearest_known(fertility), given
+    return nearest_known(fertility), given, from_user
 
 
 def _require_two_populations(stock: np.ndarray, columns: str) -> None:
@@ -165,11 +204,13 @@ def _given_migrants(flow: Flow, step: int, population: np.ndarray, lattice: Latt
     """The user's net migration in one step, by cohort."""
     groups = np.intersect1d(flow.ages, lattice.ages)
     if len(groups) < len(lattice.ages):
-        notes.add("net_migration was spread over ages by the pooled schedule, which peaks among young adults.")
+        notes.add("net_migration was spread over ages by the model schedule, which peaks among young adults.")
     counts = (
         lattice.step * np.nan_to_num(flow.yearly(lattice.years[step : step + 2])[0]) @ membership(flow.ages, groups)
     )
-    shares, inside = migrant_shares(population, lattice.ages), membership(lattice.ages, groups)
+    # The newborn are about as many as those before them.
+    shares = projection.aged(population, population[..., 0]) * mobility(lattice.ages)
+    inside = membership(lattice.ages, groups)
     if flow.is_total:
         return counts * shares / shares.sum(axis=-1 if len(counts) > 1 else None, keepdims=True)
     migrants = (counts @ inside.T) * ratio(shares, shares @ inside @ inside.T, otherwise=1)
@@ -200,6 +241,15 @@ def _carry_forward(
         stock[index + 1] = step.population
 
 
+def _jumps(residual: np.ndarray, flow: Flow | None, stock: np.ndarray, lattice: Lattice, notes: Notes) -> np.ndarray:
+    """The steps in which the population leapt by more than the user's own net migration, if any, explains."""
+    unexplained = residual.copy()
+    if flow is not None:
+        for index in np.flatnonzero(~np.isnan(residual[:, 0, 0])).tolist():
+            unexplained[index] -= _given_migrants(flow, index, stock[index], lattice, Notes())
+    return find_jumps(stock[1:] - residual, unexplained, lattice.ages, lattice.years[1:], lattice.step, notes)
+
+
 def _with_given_migration(
     residual: np.ndarray, flow: Flow | None, stock: np.ndarray, lattice: Lattice, notes: Notes
 ) -> np.ndarray:
@@ -210,7 +260,10 @@ def _with_given_migration(
         for index in np.flatnonzero(given & np.isnan(stock[:-1, 0, 0])).tolist():
             migration[index] = _given_migrants(flow, index, nearest_known(stock)[index], lattice, notes)
     if np.isnan(migration).all():
-        notes.warn("With one population and no net_migration, migration is centred on 0, with the pooled spread.")
+        notes.warn(
+            "With one population and no net_migration, migration is centred on 0, with the spread that is "
+            "usual in other populations. For a closed population, use the scenario net_migration=0."
+        )
     return migration
 
 
