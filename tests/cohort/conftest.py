@@ -5,10 +5,11 @@ import xarray as xr
 
 from bayesdemo.cohort.forecast import CohortForecast
 from bayesdemo.cohort.model import Cohort
-from bayesdemo.cohort.pooled import model_fertility
 from bayesdemo.core.fit import Fit
+from bayesdemo.core.priors import bounded, centre_and_spread
 from bayesdemo.demography import projection
 from bayesdemo.demography.ages import membership
+from bayesdemo.demography.mothers import model_fertility
 
 
 def _country(step=5, steps=8, open_age=90, size=1e6, seed=0):
@@ -20,7 +21,7 @@ def _country(step=5, steps=8, open_age=90, size=1e6, seed=0):
     pattern[:, -1] *= 1.5
     level = np.cumsum(rng.normal(-0.012 * step, 0.012 * step**0.5, steps))
     mortality = pattern * np.exp(level)[:, None, None]
-    fertility = model_fertility(2.2 * np.exp(np.cumsum(rng.normal(0, 0.02 * step**0.5, steps))), ages)
+    fertility = model_fertility(ages, 2.2 * np.exp(np.cumsum(rng.normal(0, 0.02 * step**0.5, steps))))
     start = np.cumprod(projection.survival_ratios(pattern, ages), axis=-1)
     start *= size / start.sum()
     young_adults = np.exp(-(((ages - 27) / 12) ** 2))
@@ -61,19 +62,21 @@ def in_five_year_groups():
 
 @pytest.fixture(scope="session")
 def forecast_of():
-    """A forecast from a made-up posterior, which holds every parameter at the middle of its prior."""
+    """A forecast from a made-up posterior, which holds every parameter at the middle of its prior.
 
-    def make(table, horizon=4, *, scenario=None, draws=200, **options):
-        model = Cohort()
+    `noise` multiplies the future's shocks.
+    """
+
+    def make(table, horizon=4, *, scenario=None, draws=200, noise=1, model=None, **options):
+        model = model or Cohort(learned=2010)
         tidy, observed, notes = model.observe(table, **options)
-        yearly = bool(observed["group"][1] == 1)
-        posterior = {
-            name: ("draw", np.full(draws, getattr(prior, "median", np.mean(prior.interval()))))
-            for name, prior in model.priors.items()
-            if name.startswith("yearly_") == yearly
-        }
+        middles = {name: bounded(prior, centre_and_spread(prior)[0]) for name, prior in model.priors.items()}
+        posterior = xr.Dataset({name: ("draw", np.full(draws, middle)) for name, middle in middles.items()})
         future, rng = model.future(observed, horizon, None), np.random.default_rng(1)
-        simulated = model.simulate(observed, xr.Dataset(posterior), future, scenario or {}, rng, notes)
+        posterior = posterior.assign(model.jump_off(observed, posterior, rng))
+        scales = [name for name in middles if name.endswith("noise") or name.startswith("mortality_level")]
+        posterior = posterior.assign({name: noise * posterior[name] for name in scales})
+        simulated = model.simulate(observed, posterior, future, scenario or {}, rng, notes)
         return CohortForecast(Fit(model, tidy, observed, xr.DataTree(), 1, notes, {}), simulated, notes, scenario or {})
 
     return make

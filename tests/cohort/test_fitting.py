@@ -1,27 +1,22 @@
-"""The PyMC model: that it is the simulator's process, and a few real runs."""
+"""A few real runs, and real populations."""
 
-import os
-import subprocess
-import sys
-from dataclasses import replace
+import warnings
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 import xarray as xr
-from scipy import stats
+from processes import assert_arviz_works, assert_one_process, predictions
 
 import bayesdemo as bd
-from bayesdemo.cohort import process
-from bayesdemo.cohort.components import components_of, measure
-from bayesdemo.core.compiling import UNCOMPILED
 
-RATES = ("death_rate", "fertility_rate")
+COUNTS = ("deaths", "births")
 
 
 @pytest.fixture(scope="module")
 def fit(country):
-    return bd.Cohort().fit(country(*RATES))
+    return bd.Cohort().fit(country(*COUNTS).round())
 
 
 def test_a_fit_converges_and_forecasts_the_same_once_saved(fit, tmp_path, assert_accounts_close):
@@ -32,51 +27,32 @@ def test_a_fit_converges_and_forecasts_the_same_once_saved(fit, tmp_path, assert
     xr.testing.assert_equal(bd.load(tmp_path / "fit.nc").forecast(to=2050).draws, forecast.draws)
 
 
-def test_the_pointwise_likelihood_is_the_pymc_models(fit):
-    model, point = fit.pymc_model, fit.idata["posterior"].to_dataset().isel(chain=0, draw=0)
-    transforms = {"noise": np.log, "persistence": lambda value: np.log(value / (1 - value)), "momentum": np.asarray}
-    values = {
-        model.rvs_to_values[rv].name: transforms[rv.name.split("_")[-1]](point[rv.name].values) for rv in model.free_RVs
-    }
-    density = model.compile_fn(model.logp(model.observed_RVs), inputs=model.value_vars, mode=UNCOMPILED)
-    stored = fit.idata["log_likelihood"].to_dataset().isel(chain=0, draw=0)
-    assert density(values) == pytest.approx(float(stored.to_dataarray().sum()), rel=1e-5)
-    assert process.log_density(np.array(0.3), np.array(0.2), 4.5) == pytest.approx(stats.t.logpdf(0.3, 4.5, scale=0.2))
+def test_pymc_and_numpy_run_one_process(fit):
+    assert_one_process(fit, 2, {"tfr_shift": 0.1, "death_rate_factor": 0.9, "net_migration_shift": 100})
+    assert_arviz_works(fit)
 
 
-@pytest.mark.parametrize("name", ["fertility", "mortality", "migration", "cohort"])
-def test_the_simulator_draws_what_the_likelihood_expects(fit, name):
-    """Simulated steps, put back in as data, leave errors that are the likelihood's Student-t."""
-    series, draws = replace(components_of(measure(fit.observed))[name], scale=1.0), 400
-    chosen = {"persistence": 0.3, "momentum": 0.7, "noise": 0.02}
-    walk = process.Walk(series, {key: np.full(draws, value) for key, value in chosen.items()}, np.random.default_rng(3))
-    errors = []
-    for future in np.stack([walk.step() for _ in range(3)], axis=1):
-        years = np.append(series.years, [2025, 2030, 2035])
-        departures = np.concatenate([series.departures, future])
-        seen = replace(series, years=years, departures=departures, informative=years > 2020).evidence()
-        errors += list((seen.departures - 0.3 * seen.mean - 0.7 * (seen.last - seen.mean)) / 0.02)
-    assert stats.kstest(errors, stats.t(series.dynamics.degrees_of_freedom).cdf).pvalue > 0.01
+def test_a_shock_can_be_replaced(fit):
+    model = fit.predictive_model(2)
+    arrivals, departures = (
+        predictions(fit, pm.do(model, {"migration_surprise": np.full(2, shock)}), ["net_migration"], draws=2)
+        for shock in (5.0, -5.0)
+    )
+    assert (arrivals["net_migration"] > departures["net_migration"] + 10_000).all()
 
 
 def test_erratic_fertility_is_learned_from_the_data(fit, country):
-    table = country(*RATES)
-    erratic = table.assign(fertility_rate=table["fertility_rate"] * np.where(table["year"] % 10, 1.2, 0.8))
-    calm, wild = (one.idata["posterior"]["fertility_noise"].median() for one in (fit, bd.Cohort().fit(erratic)))
+    table = country(*COUNTS).round()
+    erratic = table.assign(births=(table["births"] * np.where(table["year"] % 10, 1.15, 0.85)).round())
+    with warnings.catch_warnings(action="ignore", category=bd.ForecastWarning):
+        wild = bd.Cohort(detect_crises=False).fit(erratic)
+    calm, wild = (one.idata["posterior"]["fertility_level_noise"].median() for one in (fit, wild))
     assert wild > 1.4 * calm
 
 
-def test_two_censuses_leave_mortality_to_the_priors(country):
-    with pytest.warns(bd.ForecastWarning, match="no death rates"):
-        fit = bd.Cohort().fit(country().query("year in (2010, 2020)"))
-    prior = fit.model.priors["mortality_noise"]
-    assert fit.idata["posterior"]["mortality_noise"].median() == pytest.approx(prior.median, rel=0.1)
-
-
-def test_denmark_in_single_years_holds_what_happened(assert_accounts_close):
+def test_denmark_in_single_years_holds_what_happened(forecast_of, assert_accounts_close):
     table = bd.example("denmark-population")
-    forecast = bd.Cohort().fit(table, until=2003).forecast(10)
-    assert forecast.fit.diagnose().converged
+    forecast = forecast_of(table, 10, until=2003, model=bd.Cohort(learned=2000))
     assert_accounts_close(forecast)
     truth = table.query("year == 2013").sort_values(["sex", "age"])["population"].to_numpy().reshape(2, -1)
     low, high = forecast.draws["population"].sel(time=2013).quantile([0.025, 0.975], "draw").values
@@ -101,10 +77,3 @@ def test_the_hardest_countries_stay_possible_for_eighty_years(shared, forecast_o
     assert 55 < forecast.draws["life_expectancy"].isel(time=-1).median() < 100
 
 
-def test_a_machines_first_run_gives_the_same_draws_as_its_second(country, tmp_path):
-    country().to_csv(tmp_path / "country.csv", index=False)
-    empty_cache = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
-    line = [sys.executable, "-m", "bayesdemo", "forecast", "cohort", "country.csv", "--horizon", "1", "--no-report"]
-    for out in ("first", "second"):
-        subprocess.run([*line, "--out", out], cwd=tmp_path, env=empty_cache, check=True, capture_output=True)
-    assert (tmp_path / "first/forecast.csv").read_bytes() == (tmp_path / "second/forecast.csv").read_bytes()

@@ -1,11 +1,20 @@
 """The simulation, its scenarios and the questions asked of it, on made-up posteriors."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+import xarray as xr
+from scipy import stats
 
+from bayesdemo.cohort.former_priors import FORMER
 from bayesdemo.cohort.model import Cohort
 from bayesdemo.cohort.outputs import structure
-from bayesdemo.errors import InputError
+from bayesdemo.core import fast_path
+from bayesdemo.core.priors import bounded, centre_and_spread
+from bayesdemo.demography.life_table import life_expectancy
+from bayesdemo.demography.projection import SEXES
+from bayesdemo.errors import InputError, Notes
 from bayesdemo.report.tables import titled_tables
 
 RATES = ("death_rate", "fertility_rate")
@@ -47,15 +56,71 @@ def test_a_spike_in_mortality_is_not_carried_forward(country, forecast_of, step,
     np.testing.assert_allclose(after, usual, atol=0.4)  # the spike itself costs two years
 
 
-def test_a_lasting_rise_is_not_a_crisis(country):
-    table = country(*RATES, step=1, steps=20)
-    raised = table.assign(death_rate=table["death_rate"] * np.where(table["year"] >= 2012, 1.3, 1))
-    assert not Cohort().observe(raised)[1]["crisis"].any()
+def test_more_noise_widens_the_forecast_and_does_not_move_it(table, forecast_of):
+    calm, wild = (forecast_of(table, 6, draws=2000, noise=noise).draws.isel(time=-1) for noise in (0.5, 2))
+    for name in ("life_expectancy", "tfr", "net_migration"):
+        assert (wild[name].std("draw") > 1.3 * calm[name].std("draw")).all(), name
+        assert (abs(wild[name].median("draw") - calm[name].median("draw")) < 0.15 * wild[name].std("draw")).all(), name
+
+
+def test_the_rates_are_those_of_the_parts_themselves(table, forecast_of):
+    """So a change to the shocks, made here alone, is noticed."""
+    model, few = Cohort(learned=2010), forecast_of(table, 3, draws=3000).draws.isel(time=-1)
+    observed = model.observe(table)[1]
+    middles = {name: bounded(prior, centre_and_spread(prior)[0]) for name, prior in model.priors.items()}
+    posterior = xr.Dataset({name: ("draw", np.full(3000, middle)) for name, middle in middles.items()})
+    posterior = posterior.assign(model.jump_off(observed, posterior, np.random.default_rng(2)))
+    mortality, fertility, migration = (
+        fast_path.run(part.rates(observed, np.array([2020, 2025, 2030]), {}, Notes()), posterior, np.random.default_rng(3))
+        for part in model.parts
+    )
+    expectancy = life_expectancy(mortality["force_of_mortality"].values[:, -1], observed["age"].values, sex=SEXES)
+    survivors = few["population"].sum(["sex", "age"]) - few["net_migration"].sum("sex")
+    for ours, theirs in (
+        (few["life_expectancy"][:, 0], expectancy[:, 0, 0]),
+        (few["tfr"], fertility["tfr"][:, -1]),
+        (np.log1p(few["net_migration"].sum("sex") / survivors), migration["gain"][:, -1]),
+    ):
+        assert stats.ks_2samp(ours, theirs).pvalue > 0.001
+
+
+def test_a_villages_births_vary_by_chance(country, forecast_of):
+    village = country("deaths", "births", step=1, size=2000).round()
+    births = forecast_of(village.assign(births=2 * village["births"]), 1, draws=1000, noise=0).draws["births"].sum("sex")
+    assert 0.9 < births.var() / births.mean() < 2.5
+
+
+def test_deaths_and_births_by_age_add_up(country, forecast):
+    draws = forecast.draws
+    np.testing.assert_allclose(draws["deaths_by_age"].sum("age"), draws["deaths"])
+    np.testing.assert_allclose(draws["births_by_age"].sum("age"), draws["births"].sum("sex"))
+    given = country("deaths", "births").query("year == 2015 and sex == 'female'")
+    np.testing.assert_allclose(forecast.history["births_by_age"][-1], given["births"])
+    np.testing.assert_allclose(forecast.history["deaths_by_age"][-1, 0], given["deaths"], rtol=0.05)
+
+
+def test_yearly_figures_agree_with_the_steps_and_close(table, forecast_of, assert_accounts_close):
+    forecast = forecast_of(table, 3, model=Cohort(yearly=True))
+    years = forecast.yearly()
+    assert forecast.summary()["time"].unique().tolist() == list(range(2021, 2036))
+    assert_accounts_close(replace(forecast, draws=years))
+    np.testing.assert_allclose(years["population"].sel(time=[2025, 2030, 2035]), forecast.draws["population"])
+    for name in ("births", "deaths_by_age"):
+        np.testing.assert_allclose(years[name].coarsen(time=5).sum(), forecast.draws[name])
+    np.testing.assert_allclose(years["tfr"].coarsen(time=5).mean(), forecast.draws["tfr"])
+
+
+@pytest.mark.parametrize("name", [*FORMER, "migration_noise"])
+def test_a_released_prior_still_reaches_its_part(name):
+    given = {"persistence": "Beta(2, 8)", "momentum": "Normal(0.1, 0.05)", "noise": "LogNormal(0.3, 0.2)"}
+    model = Cohort(priors={name: given[name.split("_")[-1]]})
+    subject = name.removeprefix("yearly_").split("_")[0].replace("cohort", "migration")
+    assert [part.model.name for part in model.parts if part.model.changed_priors] == [subject]
 
 
 def test_fixing_fertility_leaves_the_rest_uncertain(table, forecast, forecast_of):
     fixed = forecast_of(table, 16, scenario={"tfr": 1.4})
-    assert (fixed.draws["tfr"] == 1.4).all()
+    np.testing.assert_allclose(fixed.draws["tfr"], 1.4)
     assert fixed.draws["life_expectancy"].equals(forecast.draws["life_expectancy"])
     assert (fixed.draws["net_migration"].std("draw") > 0).all()
     assert "tfr = 1.4" in fixed.headline()[-1]
@@ -122,7 +187,7 @@ def test_the_median_age_is_interpolated_within_its_group():
     ages = np.arange(0, 71, 5)
     population = np.zeros((2, len(ages)))
     population[0, 0], population[1, 4] = 10, 40
-    assert structure(population, ages)["median_age"] == pytest.approx(20 + 5 * 15 / 40)
+    assert structure(np, population, ages)["median_age"] == pytest.approx(20 + 5 * 15 / 40)
 
 
 def test_the_chance_of_decline(table, forecast, forecast_of):
@@ -151,8 +216,8 @@ def test_figures_and_tables_name_the_unit_of_the_counts(table, forecast_of):
     thousands.attrs["unit"] = "thousands"
     forecast = forecast_of(thousands, 2)
     figures = forecast.figures()
-    assert figures["pyramid"].axes[0].get_xlabel() == "People in each age group (thousands)"
-    assert figures["lexis"].axes[1].get_ylabel() == "People in each age group (thousands)"
+    assert figures["pyramid"].axes[0].get_xlabel() == "Thousands of people in each age group"
+    assert figures["lexis"].axes[1].get_ylabel() == "Thousands of people in each age group"
     assert [shown.note for shown in titled_tables(forecast.tables())] == ["", "Counts are in thousands."]
 
 

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bayesdemo.cohort.components import migration_record
 from bayesdemo.cohort.model import Cohort
 from bayesdemo.errors import InputError
+from bayesdemo.migration.past import Past
 
 RATES, COUNTS = ("death_rate", "fertility_rate"), ("deaths", "births")
 
@@ -60,7 +62,11 @@ def test_censuses_ten_years_apart_are_enough(country, forecast_of, assert_accoun
     assert "no death rates" in forecast.notes.warnings[0]
     assert_accounts_close(forecast)
     informed = forecast_of(table)
-    assert forecast.history["tfr"][-1] == pytest.approx(float(informed.history["tfr"][-2:].mean()), rel=0.05)
+    inferred = 5 * forecast.fit.observed["fertility_rate"][-2:].sum("group").mean()
+    assert inferred == pytest.approx(float(informed.history["tfr"][-2:].mean()), rel=0.05)
+    assert [name for name, past in forecast.history.items() if past.isnull().all()] == [
+        *("births", "deaths", "net_migration", "tfr", "life_expectancy", "deaths_by_age", "births_by_age")
+    ]
     np.testing.assert_allclose(forecast.age_band().median("draw"), informed.age_band().median("draw")[1::2], rtol=0.03)
 
 
@@ -116,7 +122,7 @@ def test_a_base_population_is_carried_forward_by_later_rates(country, as_totals)
     base = table.assign(population=table["population"].where(table["year"] == 2012))
     history, notes = past(totals_on_first_row(base, "net_migration") if as_totals else base)
     assert "was carried to" in notes
-    assert ("pooled schedule" in notes) == as_totals
+    assert ("model schedule" in notes) == as_totals
     truth = table.groupby("year")["population"].sum()
     np.testing.assert_allclose(history["population"].sum(["sex", "age"]), truth[history["time"].values], rtol=1e-3)
 
@@ -125,6 +131,44 @@ def test_a_balance_that_does_not_close_is_reported(country):
     table = country(*RATES, "net_migration")
     _, _, notes = Cohort().observe(table.assign(net_migration=10 * table["net_migration"]))
     assert "differs from the residual" in notes.warnings[0]
+
+
+@pytest.mark.parametrize("columns", [COUNTS, ()])
+def test_a_jump_is_named_and_does_not_widen_the_future(country, forecast_of, columns):
+    table = country(*columns)
+    wider = table.assign(**{name: table[name] * np.where(table["year"] >= 2015, 1.15, 1) for name in table.columns[3:]})
+    plain, jumped = forecast_of(table), forecast_of(wider)
+    assert ["step to 2015 the population rose" in text for text in jumped.notes.warnings].count(True) == 1
+    assert not any("jump" in text for text in plain.notes.warnings)
+    assert np.isnan(Past(migration_record(jumped.fit.observed)).gains).tolist() == [False] * 6 + [True, False]
+    bounds = [one.age_band().isel(time=-1).quantile([0.1, 0.5, 0.9]) for one in (plain, jumped)]
+    np.testing.assert_allclose(bounds[1], 1.15 * bounds[0], rtol=0.02)
+
+
+@pytest.mark.parametrize("column", COUNTS)
+@pytest.mark.parametrize("share", [0, 0.5])
+def test_an_incomplete_last_year_is_left_out(country, forecast_of, column, share):
+    table = country(*COUNTS, step=1, steps=12)
+    short = forecast_of(table.assign(**{column: table[column] * np.where(table["year"] == 2019, share, 1)}), 10)
+    whole = forecast_of(table, 10)
+    assert f"{column} of 2019 is far below" in short.notes.warnings[0]
+    assert not whole.notes.warnings
+    np.testing.assert_allclose(short.age_band().median("draw"), whole.age_band().median("draw"), rtol=0.004)
+
+
+def test_a_real_collapse_of_births_is_kept(country):
+    table = country(*COUNTS, step=1, steps=12)
+    table.loc[table["year"] == 2019, "births"] /= 2
+    table.loc[(table["year"] == 2020) & (table["age"] == 0), "population"] /= 2
+    history, notes = past(table)
+    assert "far below the earlier figures" not in notes
+    assert history["tfr"][-1] < 0.6 * history["tfr"][-2]
+
+
+def test_single_ages_that_stop_short_draw_a_warning(country):
+    table = country(*RATES, step=1, open_age=100)
+    assert "not marked as open" in past(table[table["age"] < 90])[1]
+    assert "not marked as open" not in past(country(*RATES, step=1))[1]
 
 
 def test_nothing_after_the_origin_is_seen(country):
