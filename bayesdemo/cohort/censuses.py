@@ -8,6 +8,7 @@ import pandas as pd
 from bayesdemo import io
 from bayesdemo.cohort.mortality_levels import levels_from_survival, rates_at
 from bayesdemo.demography.ages import ratio, regroup
+from bayesdemo.demography.heaping import note_heaping
 from bayesdemo.demography.projection import SEXES, survival_ratios
 from bayesdemo.errors import InputError, Notes
 
@@ -53,7 +54,9 @@ def read_censuses(table: pd.DataFrame, notes: Notes) -> Censuses:
             f"The oldest age group, from {ages[-1]}, is not marked as open. It was taken to hold all who are older. "
             "If older people are missing, add them: their absence is taken for emigration."
         )
-    return _with_common_ages(_complete_years(Censuses(years, ages, counts), notes), notes)
+    censuses = _with_common_ages(_complete_years(Censuses(years, ages, counts), notes), notes)
+    note_heaping(censuses.ages, censuses.counts, "populations", notes)
+    return censuses
 
 
 def _complete_years(censuses: Censuses, notes: Notes) -> Censuses:

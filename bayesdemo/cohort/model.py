@@ -150,7 +150,9 @@ class Cohort(LearningModel):
         mortality, fertility, migration = (part.rates(observed, starts, others, notes) for part in self.parts)
         fixed = {"ages": ages, "schedule": schedule(ages, ages[1]), "sex_ratio": observed.attrs["sex_ratio_at_birth"]}
         persons = observed.attrs["counted_in"]
-        chances = {name: dims for name, (dims, fixed_by) in _CHANCES.items() if name in persons and fixed_by not in scenario}
+        chances = {
+            name: dims for name, (dims, fixed_by) in _CHANCES.items() if name in persons and fixed_by not in scenario
+        }
         at_target = latest.death_rates_at(assumed["life_expectancy"]) if "life_expectancy" in assumed else None
 
         def death_rates(future: Future) -> Array:

@@ -41,7 +41,9 @@ def own_world(rng: Generator) -> World:
     """The past has the likelihood's shocks, and the future the forecast's."""
     model = bd.Migration(learned=2010)
     truth = {name: drawn(prior, rng) for name, prior in model.priors.items()}
-    parameters = model.vintage["migration"]["yearly_level"] | {name: truth[f"yearly_{name}"] for name in level.PARAMETERS}
+    parameters = model.vintage["migration"]["yearly_level"] | {
+        name: truth[f"yearly_{name}"] for name in level.PARAMETERS
+    }
     gains = [rng.normal(0, 0.003)]
     state = {"last": gains[0], "mean": gains[0], "weight": 1.0}
     for shock in (parameters["noise"] + level.LEAST_NOISE) * rng.standard_t(level.FREEDOM, YEARS - 1):
@@ -64,7 +66,9 @@ def _cycles(rng: Generator) -> World:
 
 def _waves(rng: Generator) -> World:
     arrivals = rng.exponential(0.008, YEARS + HORIZON) * (rng.random(YEARS + HORIZON) < 0.08)
-    return _world(np.convolve(arrivals, [1, 0.5, 0.1, -0.2])[: arrivals.size] + rng.normal(0.001, 0.0006, arrivals.size))
+    return _world(
+        np.convolve(arrivals, [1, 0.5, 0.1, -0.2])[: arrivals.size] + rng.normal(0.001, 0.0006, arrivals.size)
+    )
 
 
 def _with(world: World, data: pd.DataFrame) -> World:

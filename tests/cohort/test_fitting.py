@@ -75,5 +75,3 @@ def test_the_hardest_countries_stay_possible_for_eighty_years(shared, forecast_o
     growth = forecast.age_band().isel(time=-1) / forecast.history["population"][-1].sum()
     assert growth.quantile(0.975) < 25
     assert 55 < forecast.draws["life_expectancy"].isel(time=-1).median() < 100
-
-

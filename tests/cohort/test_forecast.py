@@ -71,7 +71,9 @@ def test_the_rates_are_those_of_the_parts_themselves(table, forecast_of):
     posterior = xr.Dataset({name: ("draw", np.full(3000, middle)) for name, middle in middles.items()})
     posterior = posterior.assign(model.jump_off(observed, posterior, np.random.default_rng(2)))
     mortality, fertility, migration = (
-        fast_path.run(part.rates(observed, np.array([2020, 2025, 2030]), {}, Notes()), posterior, np.random.default_rng(3))
+        fast_path.run(
+            part.rates(observed, np.array([2020, 2025, 2030]), {}, Notes()), posterior, np.random.default_rng(3)
+        )
         for part in model.parts
     )
     expectancy = life_expectancy(mortality["force_of_mortality"].values[:, -1], observed["age"].values, sex=SEXES)
@@ -86,7 +88,9 @@ def test_the_rates_are_those_of_the_parts_themselves(table, forecast_of):
 
 def test_a_villages_births_vary_by_chance(country, forecast_of):
     village = country("deaths", "births", step=1, size=2000).round()
-    births = forecast_of(village.assign(births=2 * village["births"]), 1, draws=1000, noise=0).draws["births"].sum("sex")
+    births = (
+        forecast_of(village.assign(births=2 * village["births"]), 1, draws=1000, noise=0).draws["births"].sum("sex")
+    )
     assert 0.9 < births.var() / births.mean() < 2.5
 
 
