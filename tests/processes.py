@@ -2,6 +2,7 @@
 
 import numpy as np
 import pymc as pm
+import pytensor
 import xarray as xr
 from pytensor.compile.mode import Mode
 
@@ -16,6 +17,8 @@ def shocks_of(fit, model):
     return [variable.name for variable in model.free_RVs if variable.name not in fit.idata["posterior"]]
 
 
+# A scan would compile each of its operations in C, whatever the mode.
+@pytensor.config.change_flags(cxx="")
 def predictions(fit, model, names, draws=3, **options):
     """(draw, ...) for the first posterior draws, by PyMC's own call."""
     few = xr.DataTree.from_dict({"posterior": fit.idata["posterior"].to_dataset().isel(chain=[0], draw=slice(draws))})
