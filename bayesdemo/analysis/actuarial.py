@@ -23,8 +23,13 @@ from bayesdemo.mortality.members import value_members
 _FALLBACK_HORIZON = 10
 
 
-def mortality_forecast(path: Path, scenario: Mapping[str, Any]) -> tuple[ActuarialForecast, Notes]:
-    """The forecast that was first asked of a saved fit, with `scenario` added to its own, and what to say of it."""
+def mortality_forecast(
+    path: Path, scenario: Mapping[str, Any], *, as_far_as_asked: bool = False
+) -> tuple[ActuarialForecast, Notes]:
+    """A saved fit's forecast, with `scenario` added to its own, and what to say of it.
+
+    One step is enough for most questions, which carry it on as far as they need.
+    """
     announce("Loading the fit")
     fit = load(path)
     if not issubclass(fit.model.forecast_type, ActuarialForecast):
@@ -34,9 +39,12 @@ def mortality_forecast(path: Path, scenario: Mapping[str, Any]) -> tuple[Actuari
         )
     asked = fit.settings.get("forecast", {"horizon": _FALLBACK_HORIZON})
     scenario = {**asked.get("scenario", {}), **scenario}
-    forecast: Any = fit.forecast(asked.get("horizon"), to=asked.get("to"), scenario=scenario)
+    horizon, to = (asked.get("horizon"), asked.get("to")) if as_far_as_asked else (1, None)
+    forecast: Any = fit.forecast(horizon, to=to, scenario=scenario)
+    if not (diagnosis := forecast.fit.diagnose()).converged:
+        forecast.notes.warn(str(diagnosis))
     settings = ", ".join(f"{name} = {value}" for name, value in scenario.items())
-    return forecast, Notes([f"Mortality follows the scenario {settings}."] * bool(scenario), forecast.notes.warnings)
+    return forecast, Notes([f"Mortality follows the scenario {settings}."] if scenario else [], forecast.notes.warnings)
 
 
 def years_in(text: str) -> list[int]:

@@ -33,7 +33,9 @@ def qx(
 
     refuse_overwriting([out] if out else [], [fit])
     wanted = None if years is None else years_in(years)
-    forecast, notes = mortality_forecast(fit, flags.typed_pairs("--scenario", scenario))
+    forecast, notes = mortality_forecast(
+        fit, flags.typed_pairs("--scenario", scenario), as_far_as_asked=not (wanted or cohort)
+    )
     table = forecast.projected_table(
         wanted, cohort=cohort, quantile=quantile, improvement=improvement, extend_to=extend_to
     )

@@ -23,10 +23,13 @@ POINTS = (0.005, 0.025, 0.1, 0.5, 0.9, 0.975, ONE_IN_200)
 _AMOUNTS = ("yearly amount", "annual amount", "pension", "yearly pension", "annual pension", "annuity", "benefit")
 # An open group from below the first age would give its oldest members the life expectancy of its youngest.
 _OPEN_ENOUGH, _EXTENDED_TO = 100, 110
+_EARLIEST_PENSION = 50
 # A lifetime is drawn from so many equally likely ones, for so many members at a time.
 _LIFETIMES, _MEMBERS_AT_ONCE = 4096, 1000
 # With fewer draws than this, under five lie beyond the 99.5% point.
 _ENOUGH_DRAWS = 1000
+# A smaller ratio between two spreads is lost in the noise of their 99.5% points.
+_NOTICEABLE = 1.03
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,15 +50,18 @@ class Valuation:
         return pd.concat([draws.agg(["mean", "std"]), points]).rename_axis("measure")
 
     def headline(self) -> list[str]:
-        mean, points = self.draws["value"].mean().item(), self.draws.quantile(ONE_IN_200)
-        value, cost = (
-            f"{phrases.number(point, 4)}, {point / mean - 1:.1%} above the mean"
-            for point in (points["value"].item(), points["cost"].item())
-        )
+        mean, spread = self.draws["value"].mean().item(), self.draws.std()
+
+        def point(total: str) -> str:
+            high = self.draws[total].quantile(ONE_IN_200).item()
+            return f"{phrases.number(high, 4)}, {high / mean - 1:.1%} above the mean"
+
         whose = f"{len(self.members):,} member{'s' * (len(self.members) > 1)}"
+        matters = spread["cost"] > _NOTICEABLE * spread["value"]
         return [
             f"The pensions of {whose} are worth {phrases.number(mean, 4)} at the start of {self.year}, on average.",
-            f"The 99.5% point is {value}. With the chance in when each member dies, it is {cost}.",
+            f"The 99.5% point is {point('value')}.",
+            f"With the chance in when each member dies, it is {point('cost') if matters else 'about the same'}.",
         ]
 
     def __repr__(self) -> str:
@@ -110,6 +116,11 @@ def value_members(
             chance += factors[:, which] * _luck(outcomes, amount[nearest & (population == which)], count, rng)
     if not value.all():
         raise InputError("No member is ever paid anything. Check the amounts and the pension age.")
+    if not pension_age and (young := int((age < _EARLIEST_PENSION).sum())):
+        notes.warn(
+            f"Members under {_EARLIEST_PENSION} ({young:,} of them) are valued as if their pensions had started. "
+            "If those are deferred, give the age at which they start with --pension-age."
+        )
     totals = xr.Dataset({"value": ("draw", value), "cost": ("draw", np.maximum(value + chance, 0))})
     valued = pd.DataFrame({"annuity": annuity, "value": annuity * amount}, listing.cells.index)
     given = listing.cells.rename(columns=lambda name: f"{name} as given" if name in valued else name)

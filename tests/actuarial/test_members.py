@@ -79,3 +79,10 @@ def test_a_bad_row_is_named(known, tmp_path, row, message):
     Path(tmp_path / "members.csv").write_text(f"age,sex,amount\n65,F,100\n\n{row}\n66,M,100\n")
     with pytest.raises(bd.InputError, match=message):
         bd.value_members(known(), tmp_path / "members.csv", interest=0.03)
+
+
+def test_young_members_without_a_pension_age_are_queried(known):
+    forecast, young = known(ages=np.arange(40, 106)), MEMBERS.assign(age=45)
+    for pension_age, queried in ((0, True), (65, False)):
+        warnings = bd.value_members(forecast, young, interest=0.03, pension_age=pension_age).notes.warnings
+        assert any("--pension-age" in text for text in warnings) == queried
