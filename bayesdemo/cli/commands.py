@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 from bayesdemo.cli import actuarial, flags, inspecting, learning, terminal
-from bayesdemo.errors import InputError, Notes
+from bayesdemo.errors import InputError
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -173,10 +173,11 @@ def lifetable(
     """Print a life table for each year and sex, from deaths and exposure, or from mx, qx, px, lx, dx or ex."""
     from bayesdemo.analysis.sources import read_files
     from bayesdemo.files import csv_text
+    from bayesdemo.io import notes_of
     from bayesdemo.mortality.tables import life_tables_frame
 
     table = read_files(files, **selection, **reading)
-    notes = Notes(list(table.attrs.get("notes", [])))
+    notes = notes_of(table)
     options = flags.given(
         interest=interest,
         cohort=cohort,

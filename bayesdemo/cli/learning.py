@@ -8,7 +8,7 @@ from typer import Option
 from bayesdemo.cli import flags, terminal
 from bayesdemo.core.progress import announce
 from bayesdemo.core.registry import model_named
-from bayesdemo.errors import InputError, Notes
+from bayesdemo.errors import InputError
 
 
 @terminal.reporting_errors()
@@ -29,6 +29,7 @@ def learn(
     from bayesdemo.core import learned
     from bayesdemo.core.learning_model import lessons_from
     from bayesdemo.files import check_writable, expanded, refuse_overwriting, write_file
+    from bayesdemo.io import notes_of
 
     out = expanded(out)
     if not selection.get("by"):
@@ -41,7 +42,7 @@ def learn(
     with terminal.showing_progress():
         announce("Reading")
         table = read_files(files, **selection, **reading)
-        notes = Notes(list(table.attrs.get("notes", [])))
+        notes = notes_of(table)
         announce("Learning")
         lessons = lessons_from(model, table, table.attrs["by"], until, notes)
     write_file(out, learned.to_text(lessons))

@@ -102,7 +102,7 @@ class Model(ABC):
     ) -> tuple[pd.DataFrame, xr.Dataset, Notes]:
         """Run every check on the data: the tidy table, the arrays made from it, and the notes taken on the way."""
         table = io.tidy(data)
-        notes = Notes(list(table.attrs.get("notes", [])))
+        notes = io.notes_of(table)
         if until is not None:
             table = timeline.rows_until(table, until, notes)
         return table, self._dated(table)._observed(table, timeline.listed(exclude), notes), notes

@@ -1,27 +1,22 @@
-"""Age groups: reading their labels, choosing a set that counts nobody twice, and moving figures between groupings.
+"""Age groups: choosing a set that counts nobody twice, and moving figures between groupings.
 
 In arrays age is the last axis, and a grouping is given by its lower bounds.
 """
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
-
-from bayesdemo.demography.spelling import TOTALS, UNKNOWNS, any_of, fold, without_footnote, words
 
 if TYPE_CHECKING:
     import xarray as xr
 
 # Some life tables run to 130; anything higher is a code, such as 999 for "unknown".
 OLDEST_AGE = 130
-# "12-" in a fertility table is "12 or younger"; "100-" in a population table is "100 or older".
-YOUNGEST_OPEN_AGE = 45
 # "65+" is kept in preference to 65-69 and 70-74, which leave people out; "15+" never stands in for a whole table.
 FEW_PARTS = 3
 # Where an open group needs a width, it reaches this age, near the end of most lives, and is no narrower than this.
@@ -42,127 +37,6 @@ class AgeGroup(NamedTuple):
         if math.isinf(self.width):
             return f"{self.lower}+"
         return f"{self.lower}-{self.upper - 1:.0f}" if self.width > 1 else str(self.lower)
-
-
-# "open" is an open group whose label does not say where it starts.
-type Age = AgeGroup | Literal["total", "unknown", "open"]
-
-_YEARS = re.compile(
-    any_of(
-        """y, yr, yrs, year, years, year old, years old, years of age, jahr, jahre, jahren, jährige, jaehrige, an, ans,
-        año, años, anno, anni, år, jaar, lat, let, рік, роки, років, року, р, год, года, лет, година, години, г"""
-    )
-)
-_FILLERS = re.compile(
-    any_of(
-        """age, ages, aged, from, x, alter, von, de, d, edad, edades, las, los, les, âges, вік, віком, у віці, від,
-        возраст, возраста, возрасты, в возрасте, от, възраст, възрасти, на, од, возрасти, groups, altersgruppen"""
-    )
-)
-# Each phrase becomes a sign, so that a handful of patterns serve every language. Order matters.
-_SIGNS = [
-    (sign, re.compile(any_of(phrases)))
-    for sign, phrases in (
-        ("-<", "bis unter, to under, to less than, and under, à moins, a menos"),
-        (
-            "+",
-            """and over, and older, and above, and more, and up, or over, or older, or more, or above, plus, und mehr,
-            und älter, und aelter, oder mehr, oder älter, et plus, ou plus, y más, o más, e più, e oltre, ou mais,
-            i więcej, a více, og derover, og over, eller eldre, of ouder,
-            і старше, і старші, та старше, та старші, і більше, и старше, и более, и повече, и над,
-            и повеќе""",
-        ),
-        (">=", "ab"),
-        ("<=", "or less, or younger, and younger, und jünger, ou moins, y menos"),
-        (
-            "<",
-            "under, less than, below, unter, moins, menos, menor, menores, моложе, молодше, менее, менше, под",
-        ),
-        (">", "over, above, more than, older than, über, más, mayores, старше, понад, над"),
-        ("-", "to, t, through, bis, à, до"),
-    )
-]
-_CODES = {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}
-_SHAPE = re.compile(r"(?P<before>[<>]=?|-<?|\+)?(?P<first>\d{1,3})(?:(?P<link>-<?| )(?P<last>\d{1,3}))?(?P<after>.*)")
-# As R and pandas cut ages: "[0,5)", "[85.0, inf)".
-_HALF_OPEN = re.compile(r"\[(\d+)(?:\.0)?, ?(?:(\d+)(?:\.0)?|[Ii]nf)\)")
-_TOKEN = re.compile(r"\d+|[^\W\d_]+|[-+<>=.,/%]")
-
-
-def _signs(label: str) -> tuple[str, bool]:
-    """The label as numbers and signs, and whether it named its unit: "5 to 9 years" gives ("5-9", True)."""
-    text = without_footnote(label).rpartition(":")[2].replace("≥", ">=").replace("≤", "<=")
-    if cut := _HALF_OPEN.fullmatch(text):
-        return f"{cut[1]}-<{cut[2]}" if cut[2] else f"{cut[1]}+", True
-    text = re.sub(r"^age_[a-z0-9]+_(?=y|total)|(?<=\d)\.0+$|(?<=\d)-(?=ja)|(?<=\D)\.", " ", fold(text))
-    text = re.sub(r"\by[_ ]?(lt|le|gt|ge)(?=\d)", lambda match: f"y {_CODES[match[1]]}", text)
-    # "y" is Eurostat's prefix and the Spanish "and", so phrases are also looked for before units are removed.
-    text = _SIGNS[1][1].sub("+", " ".join(_TOKEN.findall(text)).replace("plus de", "over"))
-    text, units = _YEARS.subn(" ", text)
-    text = " ".join(_FILLERS.sub(" ", text).split())
-    for sign, phrases in _SIGNS:
-        text = phrases.sub(sign, text)
-    return re.sub(r" (?=\D)|(?<=[^\w]) ", "", text) if re.search(r"\d", text) else text, bool(units)
-
-
-def _bounds(text: str, in_years: bool, says_up_to: bool) -> tuple[int, float] | None:
-    shape = _SHAPE.fullmatch(text)
-    if not shape:
-        return None
-    first = int(shape["first"])
-    if shape["last"]:
-        if shape["before"] or shape["after"]:
-            return None
-        return first, int(shape["last"]) - first + (shape["link"] != "-<")
-    match shape["before"] or "", shape["after"]:
-        case "", "":
-            return first, 1 if in_years else math.nan
-        case ("", "+") | (">=" | ">" | "+", ""):
-            return first, math.inf
-        case "", "-":
-            return first, math.inf if first >= YOUNGEST_OPEN_AGE else 1
-        case "<" | "-<", "":
-            return 0, first
-        case "-", "" if says_up_to:
-            return 0, first
-        case ("<=", "") | ("", "<=" | "-<"):
-            return 0, first + 1
-    return None
-
-
-@lru_cache(maxsize=4096)
-def parse_age(label: str) -> Age | None:
-    """What one label means, such as "0", "1-4", "5 to 9", "Y_LT1", "85+" or "Total"; None if it is no age."""
-    text, in_years = _signs(label)
-    if text in TOTALS or words(label) == "t":
-        return "total"
-    if text in UNKNOWNS or words(label) in UNKNOWNS:
-        return "unknown"
-    if text in ("open", "open - ended class"):
-        return "open"
-    bounds = _bounds(text, in_years, says_up_to="до" in words(label).split())
-    if bounds is None or bounds[0] > OLDEST_AGE or bounds[1] <= 0:
-        return None
-    lower, width = bounds
-    return AgeGroup(lower, math.inf if lower + width > OLDEST_AGE + 1 else float(width))
-
-
-def parse_ages(labels: Iterable[str]) -> dict[str, Age | None]:
-    """The labels of one column, each read in the light of the others."""
-    ages = {label: parse_age(label) for label in labels}
-    groups = {label: age for label, age in ages.items() if isinstance(age, AgeGroup)}
-    ranges = {label: group for label, group in groups.items() if 1 < group.width < math.inf}
-    starts = {group.lower for group in groups.values() if group.width > 1}
-    # In "0-5, 5-10" each range stops short of its second number.
-    touching = sum(group.upper - 1 in starts for group in ranges.values())
-    if touching > sum(group.upper in starts for group in ranges.values()) and touching > 1:
-        groups |= {label: AgeGroup(g.lower, g.width - 1) for label, g in ranges.items() if _signs(label)[0][0] != "<"}
-    # "Over 85" starts at 86 where another group holds age 85.
-    ends = {group.lower + 1 if math.isnan(group.width) else group.upper for group in groups.values()}
-    for label, group in groups.items():
-        if re.fullmatch(r">\d+", _signs(label)[0]) and group.lower + 1 in ends:
-            groups[label] = AgeGroup(group.lower + 1, math.inf)
-    return ages | groups
 
 
 def infer_widths(lowers: Sequence[int] | np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import zlib
 import numpy as np
 import pandas as pd
 
-from bayesdemo.io.blocks import listing
+from bayesdemo.io.text import listing
 
 INDEX_NAME = "record"
 ROWS_SHOWN = 5
@@ -23,10 +23,9 @@ _MARK_BITS = 56
 type Places = list[tuple[str, str]]
 
 
-def address(places: Places, source: str, heading: str, rows: np.ndarray) -> np.ndarray:
-    if not places or places[-1] != (source, heading):
-        places.append((source, heading))
-    return (len(places) << _ROW_BITS) + rows.astype(np.int64)
+def address(place: int, rows: np.ndarray) -> np.ndarray:
+    """`place` counts the entries of `Places` from 1."""
+    return (place << _ROW_BITS) + rows.astype(np.int64)
 
 
 def row_of(addresses: np.ndarray) -> np.ndarray:

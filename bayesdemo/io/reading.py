@@ -1,4 +1,4 @@
-"""The two ways in: files, and a DataFrame or Series. Both end in the same tidy table."""
+"""The two ways in: files, and a DataFrame or Series. Both go by cells and a layout to the same tidy table."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -8,22 +8,27 @@ import numpy as np
 import pandas as pd
 
 from bayesdemo.demography.ages import OLDEST_AGE
-from bayesdemo.demography.spelling import words
-from bayesdemo.errors import InputError, check_choice
-from bayesdemo.io import marks, origin, units
-from bayesdemo.io.age_rows import settle_ages
-from bayesdemo.io.blocks import Block, DateOrder, DecimalMark, Reading, listing, text_of
-from bayesdemo.io.checks import KEYS, value_columns
-from bayesdemo.io.dates import YEARS
-from bayesdemo.io.frames import frame_block
-from bayesdemo.io.joining import Records, join
-from bayesdemo.io.parts import read_part, yearly_stocks
-from bayesdemo.io.roles import KEY_ROLES
-from bayesdemo.io.selection import check_selection
-from bayesdemo.io.sources import open_blocks
+from bayesdemo.errors import InputError
+from bayesdemo.io import origin
+from bayesdemo.io.cells.frames import frame_block
+from bayesdemo.io.cells.opening import open_cells
+from bayesdemo.io.cells.sheets import Block
+from bayesdemo.io.layout import corrections
+from bayesdemo.io.layout.description import layout_of
+from bayesdemo.io.layout.finding import tables_in
+from bayesdemo.io.layout.selection import check_selection
+from bayesdemo.io.layout.titles import date_by_titles
+from bayesdemo.io.request import Reading, texts
+from bayesdemo.io.table import marks
+from bayesdemo.io.table.assembly import assemble
+from bayesdemo.io.table.checks import KEYS, notes_of, value_columns
+from bayesdemo.io.table.parts import Part, read_part
+from bayesdemo.io.text import counted
 from bayesdemo.io.vocabulary import MEASURES
+from bayesdemo.io.vocabulary.numbers import DecimalMark
+from bayesdemo.io.vocabulary.periods import YEARS, DateOrder
 
-ROLES = (*KEY_ROLES, "cause", "value", *dict.fromkeys(MEASURES.values()))
+LAYOUTS_SHOWN = 6
 _IN_MEMORY = "The table"
 _RANGES = {"year": (YEARS[0], YEARS[-1]), "age": (0, OLDEST_AGE)}
 
@@ -37,17 +42,24 @@ def read(
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
     date_order: DateOrder | None = None,
-    sheet: str | int | None = None,
+    sheet: str | int | Iterable[str | int] | None = None,
+    labels: Mapping[str, object] | None = None,
+    layout: Mapping[str, object] | None = None,
+    read_anyway: bool = False,
 ) -> pd.DataFrame:
-    """Read files as they were downloaded or saved, into one tidy table. `attrs["notes"]` says how they were read.
+    """Read files as they were downloaded or saved, into one tidy table.
 
     Files with different measures, such as deaths and exposures, are joined; files with the same ones are stacked.
+    `attrs["layout"]` says what each part of a file was taken for, and `attrs["notes"]` what was assumed or left out.
 
     where: keep the rows with this value, or any of these values, in each named column.
     columns: the heading that holds each role, such as {"deaths": "Kuolleet"}; "value" picks one series of several.
     by: a column that tells series apart, kept as text. Its name in the table is `attrs["by"]`.
     regions: a column of regions, kept likewise. Its name in the table is `attrs["regions"]`.
     encoding, decimal, date_order, sheet: settle what the file leaves open. An error says when one is needed.
+    labels: what a cell or a heading means, such as {"On 1st year": "0"}.
+    layout: corrections to the layout, such as {"rows": "5-40", "C": "deaths male"}.
+    read_anyway: go on, with a warning in `attrs["warnings"]`, where the reading fails its audit.
     """
     if not paths:
         raise InputError("Name at least one file to read.")
@@ -55,19 +67,24 @@ def read(
         raise InputError(
             f"read takes the names of files, not a {type(strangers[0]).__name__}. Give each as an argument."
         )
-    reading = _request(where, columns, {"by": by, "regions": regions}, decimal, date_order)
+    reading = Reading.asked(where, columns, by, regions, decimal, date_order)
+    reading.encoding, reading.anyway, reading.sheets = encoding, read_anyway, [] if sheet is None else texts(sheet)
+    corrections.take(labels or {}, layout or {}, reading)
     files = [Path(path).expanduser() for path in paths]
     # A file's folder is no part of a result that may be passed on, unless two files share a name.
     distinct_names = len({file.name for file in files}) == len(set(files))
     sources = [file.name if distinct_names else str(file) for file in files]
-    blocks = [
-        block
+    tables = [
+        tables_in(open_cells(file, source, reading), source, file.name, reading)
         for file, source in zip(files, sources, strict=True)
-        for block in open_blocks(file, source, encoding, sheet, reading)
     ]
-    reading.several_files = len(blocks) > 1
-    table, _ = _tabulate(blocks, reading)
-    table.attrs["source"] = " with ".join(sources[:3])
+    try:
+        table, _ = _tabulate(tables, reading)
+    except InputError as error:
+        if reading.layouts:
+            error.add_note(_layout_in_words(reading))
+        raise
+    table.attrs |= {"source": " with ".join(sources[:3]), "layout": _layout_in_words(reading)}
     return table
 
 
@@ -81,15 +98,18 @@ def tidy(
     decimal: DecimalMark | None = None,
     date_order: DateOrder | None = None,
 ) -> pd.DataFrame:
-    """A DataFrame or Series as a tidy table, by the same rules and options as `read`. The data are not modified."""
+    """A DataFrame or Series as a tidy table, by the same rules as `read`, but a doubt is only a warning.
+
+    The data are not modified.
+    """
     traceable = isinstance(data, pd.DataFrame) and origin.is_traceable(data) and data.index.is_unique
     if traceable and not (where or columns or by or regions) and _is_tidy(data):
         return data.copy(deep=False)
     block = frame_block(data, _IN_MEMORY)
-    reading = _request(where, columns, {"by": by, "regions": regions}, decimal, date_order)
-    reading.notes.remarks = list(data.attrs.get("notes", []))
-    table, addresses = _tabulate([block], reading)
-    table.attrs |= {name: data.attrs[name] for name in ("unit", "reference_date") if data.attrs.get(name)}
+    reading = Reading.asked(where, columns, by, regions, decimal, date_order)
+    reading.notes, reading.anyway, reading.of_files = notes_of(data), True, False
+    table, addresses = _tabulate([[block]], reading)
+    table.attrs |= {name: data.attrs[name] for name in ("unit", "reference_date", "layout") if data.attrs.get(name)}
     if "marks" in data.attrs:
         table.attrs["marks"] = marks.renamed(data.attrs["marks"], reading.columns)
     records = origin.row_of(addresses.max(axis=1).to_numpy())
@@ -115,89 +135,57 @@ def _is_tidy(table: pd.DataFrame) -> bool:
     )
 
 
-def _texts(value: object) -> list[str]:
-    several = isinstance(value, Iterable) and not isinstance(value, str)
-    return [text_of(each) for each in value] if several and isinstance(value, Iterable) else [text_of(value)]
+def _layout_in_words(reading: Reading) -> str:
+    more = len(reading.layouts) - LAYOUTS_SHOWN
+    lines = [line for layout in reading.layouts[:LAYOUTS_SHOWN] for line in layout]
+    return "\n".join(lines + [f"and {counted(more, 'more table')}"] * (more > 0))
 
 
-def _role(name: str) -> str:
-    role = (
-        name if name in ROLES else name.lower() if name.lower() in ROLES else MEASURES.get(words(name).replace(" ", ""))
-    )
-    if role is None and not name.lower().startswith("deaths_"):
-        check_choice("role for --column", name, ROLES)
-    return role or name.lower()
+def _is_aside(block: Block, data: list[Part]) -> bool:
+    """Whether a table is smaller than the file's data and unlike them, as one among its notes is."""
+
+    def headings(table: Block) -> set[str]:
+        return {column.heading for column in table.columns if column.letter}
+
+    own, others = headings(block), [part.layout.block for part in data]
+    smaller = any(block.size <= other.size for other in others)
+    return smaller and all(2 * len(own & headings(other)) < len(own) for other in others)
 
 
-def _request(
-    where: Mapping[str, object] | None,
-    columns: Mapping[str, str] | None,
-    apart: Mapping[str, str | None],
-    decimal: DecimalMark | None,
-    date_order: DateOrder | None,
-) -> Reading:
-    if decimal is not None:
-        check_choice("decimal mark", decimal, (".", ","))
-    if date_order is not None:
-        check_choice("date order", date_order, ("dmy", "mdy"))
-    conditions = {str(name): _texts(value) for name, value in (where or {}).items()}
-    roles = {_role(role): str(name) for role, name in (columns or {}).items()}
-    if len(set(roles.values())) < len(roles):
-        raise InputError(f"--column gives one column two roles: {listing(f'{r}={n}' for r, n in roles.items())}.")
-    return Reading(conditions, roles, {option: name for option, name in apart.items() if name}, decimal, date_order)
+def _parts_of_file(blocks: list[Block], reading: Reading) -> list[Part]:
+    """A table that cannot be read stops the work, unless it is an aside and the user did not ask for it."""
+    parts, failed = [], []
+    for block in blocks:
+        before = reading.notes.copy()
+        try:
+            if (layout := layout_of(block, reading)) and (part := read_part(layout, reading)):
+                parts.append(part)
+        except InputError as error:
+            if len(blocks) == 1 or (reading.sheets and len({each.tab for each in blocks}) == len(blocks)):
+                raise
+            failed.append((block, error))
+            reading.notes = before
+    data = [part for part in parts if any(key in part.labels for key in KEYS)]
+    for block, fault in sorted(failed, key=lambda failure: -failure[0].size):
+        if not _is_aside(block, data):
+            raise fault
+        reading.notes.add(f"A table unlike the others was passed over. {str(fault).partition('. ')[0]}.")
+    data = [part for part in data if any(name in MEASURES.values() for name in part.values)] or data
+    dated = [part for part in data if "year" in part.labels or "time" in part.labels] or data
+    for part in [part for part in parts if part not in dated]:
+        if not reading.sheets and _is_aside(block := part.layout.block, dated):
+            reading.notes.add(f"A table unlike the others was passed over: {block.source}, from row {block.rows[0]}.")
+            parts.remove(part)
+    return parts
 
 
-def _tabulate(blocks: list[Block], reading: Reading) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The tidy table, and the addresses of its cells."""
-    parts = [part for block in blocks if (part := read_part(block, reading))]
+def _tabulate(files: list[list[Block]], reading: Reading) -> tuple[pd.DataFrame, pd.DataFrame]:
+    blocks = [block for blocks in files for block in blocks]
+    reading.several_tables = len(blocks) > 1
+    date_by_titles(blocks)
+    parts = [part for blocks in files for part in _parts_of_file(blocks, reading)]
+    corrections.check_all_used(reading)
     check_selection(reading)
-    if any("time" in part.labels for part in parts) and any(part.whole_years for part in parts):
-        reading.notes.add("Totals of whole years were left out.")
-        parts = [part for part in parts if not part.whole_years]
     if not parts:
         raise InputError(f"{blocks[0].source} has only totals and unknowns in the rows chosen, and no series.")
-    yearly_stocks(parts, reading)
-    for part in parts:
-        units.rates_per_person(part, reading)
-    stated = {"unit": units.common_unit(parts, reading), "reference_date": units.reference_date(parts, reading)}
-    records = settle_ages(join(parts, reading), reading.notes, groups_apart=reading.kept_apart.get("by") == "age")
-    records = _in_order(records)
-    table = _columns_in_order(records, reading)
-    table.index = pd.RangeIndex(len(table), name=origin.INDEX_NAME)
-    for option, name in reading.kept_apart.items():
-        stated[option] = ("year" if "year" in table else "time") if name == "period" else name
-        if stated[option] not in table:
-            raise InputError(f"--{option} {reading.apart[option]}: no rows are left that differ in it.")
-    bits = {name: origin.marks_of(records.addresses[name].to_numpy()) for name in records.values}
-    records.addresses = origin.without_marks(records.addresses)
-    stated["marks"] = marks.pack(table, bits, reading.limits)
-    table.attrs = {
-        "notes": reading.notes.remarks,
-        **{name: value for name, value in stated.items() if value},
-        "columns": {name: dtype.kind for name, dtype in table.dtypes.items()},
-        "origin": origin.pack(reading.places, records.addresses),
-    }
-    return table, records.addresses
-
-
-def _in_order(records: Records) -> Records:
-    """By series as they first appear, then period, sex and age, so that every layout gives the same table."""
-    keys = [pd.factorize(records.labels[name], sort=True)[0] for name in KEYS if name in records.labels]
-    series = records.groups(*KEYS)
-    # A column of remarks that is not known as such differs on most rows, and would undo the order.
-    if 2 * series.max() >= len(series):
-        series = np.zeros_like(series)
-    return records.take(np.lexsort([*reversed(keys), series]))
-
-
-def _columns_in_order(records: Records, reading: Reading) -> pd.DataFrame:
-    labels = records.labels
-    idle = {
-        name
-        for name in reading.implied - set(reading.kept_apart.values())
-        if name in labels and labels[name].nunique() < 2
-    }
-    names = [name for name in labels if name not in KEYS and name not in idle]
-    names += [name for name in KEYS if name in labels]
-    clashing = {name: f"{name}_label" for name in names if name in records.values}
-    return pd.concat([labels[names].rename(columns=clashing), records.values], axis=1)
+    return assemble(parts, reading)

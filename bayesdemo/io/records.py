@@ -9,16 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesdemo.demography.spelling import words
 from bayesdemo.errors import InputError, Notes, check_choice
-from bayesdemo.io.blocks import DecimalMark, distinct, listing, quoted, text_of
-from bayesdemo.io.delimited import split_text
-from bayesdemo.io.encodings import decode
-from bayesdemo.io.keys import parse_sex
-from bayesdemo.io.numbers import evident_decimal, first_ambiguous, parse_numbers
-from bayesdemo.io.sources import _OLD_EXCEL, _ZIP, _load, _unpack
+from bayesdemo.io.cells.opening import open_cells
+from bayesdemo.io.cells.sheets import Sheet
+from bayesdemo.io.request import Reading, texts
+from bayesdemo.io.text import distinct, listing, quoted, text_of
 from bayesdemo.io.vocabulary import KEYS
-from bayesdemo.io.workbooks import read_sheets
+from bayesdemo.io.vocabulary.headings import parse_sex
+from bayesdemo.io.vocabulary.numbers import DecimalMark, evident_decimal, first_ambiguous, parse_numbers
+from bayesdemo.io.vocabulary.spelling import words
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +62,9 @@ class Listing:
         return values
 
     def sexes(self, heading: str) -> np.ndarray:
-        codes, texts = distinct(self.cells[heading].to_numpy(object))
+        codes, labels = distinct(self.cells[heading].to_numpy(object))
         # Offices agree that 1 is male, but a scheme's own codes could mean either.
-        sexes = np.array(["" if text.isdecimal() else parse_sex(text) or "" for text in texts])[codes]
+        sexes = np.array(["" if text.isdecimal() else parse_sex(text) or "" for text in labels])[codes]
         self.refuse(sexes == "", heading, "is not a sex", "Write female or male, or F or M.")
         return sexes
 
@@ -94,12 +93,11 @@ def read_listing(
         source, cells, decimal = "The table", data, decimal or "."
     else:
         path = Path(os.path.expanduser(data))  # noqa: PTH111
-        content, source = _unpack(_load(path), path.name), path.name
-        if content.startswith((_ZIP, _OLD_EXCEL)):
-            sheets = [each for each in read_sheets(content, source, sheet) if each.cells.size]
-        else:
-            text = decode(content, source, encoding, notes)
-            sheets = [split_text(text, source, {})] if text.strip() else []
+        reading = Reading(encoding=encoding, sheets=[] if sheet is None else texts(sheet), notes=notes)
+        source, found = path.name, open_cells(path, path.name, reading)
+        if not all(isinstance(each, Sheet) for each in found):
+            raise InputError(f"{source} is neither delimited text nor a workbook. Save the list as CSV.")
+        sheets = [each for each in found if isinstance(each, Sheet) and each.cells.size]
         if len(sheets) > 1:
             raise InputError(
                 f"{source} has the sheets {listing(each.tab for each in sheets)}. Choose one with --sheet."

@@ -102,7 +102,7 @@ def _only(data: pd.DataFrame, sex: str | None, year: int | None, request: _Reque
     if year is not None and request.cohort is not None:
         raise InputError("A table is of one year or of one cohort. Give `year` or `cohort`, not both.")
     table = io.tidy(data)
-    notes = Notes(list(table.attrs.get("notes", [])))
+    notes = io.notes_of(table)
     if sex is not None and "sex" not in table:
         table = table.assign(sex=sex)
     for name, wanted in (("sex", sex), ("time" if "time" in table else "year", year)):

@@ -48,7 +48,7 @@ def test_a_code_for_each_year_is_not_a_change_of_series(read):
 
 @pytest.mark.parametrize("extra", ["Median age", "Alder i alt", "Total for the country", "Age at death, all ages"])
 def test_rows_among_ages_that_are_no_group(extra, read, rows):
-    table = read(f'Age at death;deaths\n"{extra}";41\nAge at death, under 1 year;5\n1 and over;9\n')
+    table = read(f'Age at death;deaths\n"{extra}";14\nAge at death, under 1 year;5\n1 and over;9\n')
     assert rows(table, "age", "deaths") == [(0, 5), (1, 9)]
 
 

@@ -117,9 +117,9 @@ def test_a_renumbered_table_is_not_traced_to_the_wrong_rows(read):
 
 
 def test_require_names_what_was_found(read):
-    table = read("year,mx,Kuolleet\n2001,0.1,5\n")
+    table = read("year,mx,Surmad\n2001,0.1,5\n")
     io.require(table, "time", "death_rate", purpose="a test")
-    with pytest.raises(InputError, match=r"data\.csv has no column for deaths.*year, mx, Kuolleet.*--column deaths="):
+    with pytest.raises(InputError, match=r"data\.csv has no column for deaths.*year, mx, Surmad.*--column deaths="):
         io.require(table, "deaths", purpose="a test")
 
 

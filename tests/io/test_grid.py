@@ -101,7 +101,7 @@ def test_several_places_even_in_different_periods(grid):
 
 def test_an_unknown_label_that_changes_over_time_is_a_warning_but_a_flag_is_not(grid):
     lines = "".join(f"{'ab'[year > 2003]},{year},5\n" for year in range(2001, 2007))
-    assert "'kommun' changes over time" in grid("kommun,year,births\n" + lines, "time").attrs["warnings"][0]
+    assert "'socken' changes over time" in grid("socken,year,births\n" + lines, "time").attrs["warnings"][0]
     assert not grid("flag,year,births\n" + lines, "time").attrs["warnings"]
 
 

@@ -9,7 +9,7 @@ from openpyxl import Workbook
 
 from bayesdemo import io
 from bayesdemo.errors import InputError
-from bayesdemo.io.dates import ROMAN
+from bayesdemo.io.vocabulary.periods import ROMAN
 
 
 def workbook(path, **sheets):

@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bayesdemo.demography.ages import AgeGroup, finest_partition, infer_widths, overlap, parse_age, parse_ages
-from bayesdemo.io.dates import Moment, parse_period, read_calendar
-from bayesdemo.io.headings import understand
-from bayesdemo.io.keys import parse_sex
-from bayesdemo.io.numbers import evident_decimal, parse_number
+from bayesdemo.demography.ages import AgeGroup, finest_partition, infer_widths, overlap
+from bayesdemo.io.vocabulary.ages import parse_age, parse_ages
+from bayesdemo.io.vocabulary.headings import parse_sex, understand
+from bayesdemo.io.vocabulary.numbers import evident_decimal, parse_number
+from bayesdemo.io.vocabulary.periods import Moment, parse_period, read_calendar
 
 CASES = st.sampled_from([str, str.upper, str.lower, str.title])
 RANGES = [

@@ -48,7 +48,6 @@ def test_a_bad_figure_is_named_wherever_it_is(row, cell, heading, read):
         ('place,year,births\n"A,2001,5\nA,2002,6\nA,2003,7\n', "row 2: a quotation mark"),
         ("year,births,Births\n2001,5,6\n", "two columns headed"),
         ("year,births,,year,deaths\n2000,5,,2001,7\n", "row 2: the two columns headed 'year' differ"),
-        ("year,age,deaths\n2000,0,5\n\nyear,age,exposure\n2000,0,500\n", "row 4, column 'year'"),
         ("2001,5\n2002,6\n2003,7\n", "no column names"),
         ("year,births\n", "no table of figures"),
         ("Dear reader, this is a letter.\nIt has no figures.\n", "no table of figures"),
