@@ -16,6 +16,7 @@ STATES = ("level", "swing", "drift")
 REPLACEMENT = 2.1
 # The transition gets under way over about this much of log TFR, on either side of the learned `onset`.
 _ONSET_WIDTH = 0.1
+_SETTLED_BELOW, _SETTLING_WIDTH = 1.95, 0.1
 # No large population has been outside these for long. One that starts outside them may stay where it is.
 TFR_LIMITS = (0.5, 9.0)
 # Student's tails, in an exponent, would now and then multiply fertility: a future surprise is cut at this many scales.
@@ -23,8 +24,9 @@ WIDEST_SURPRISE = 8.0
 
 
 def transition(xp: Any, level: Array, parameters: Arrays) -> Array:
-    """From 0 at replacement and below, to 1 far above it."""
-    return 1 - xp.exp(-((xp.maximum(level - np.log(REPLACEMENT), 0) / parameters["transition_width"]) ** 2))
+    """From 0 where the transition ends, to 1 far above."""
+    above = xp.maximum(level - xp.log(parameters["transition_end"]), 0)
+    return 1 - xp.exp(-((above / parameters["transition_width"]) ** 2))
 
 
 def usual_change(xp: Any, level: Array, in_transition: Array, parameters: Arrays) -> Array:
@@ -46,15 +48,21 @@ def advance(
     }
 
 
+def unsettled(xp: Any, level: Array) -> Array:
+    """From 0 for a population well below replacement, to 1 for one that is near it or above."""
+    return (1 + xp.tanh((level - np.log(_SETTLED_BELOW)) / _SETTLING_WIDTH)) / 2
+
+
 def step(xp: Any, state: Arrays, parameters: Arrays, shocks: Arrays) -> Arrays:
     """A future year. Its shocks have the sizes that past forecasts of other populations turned out to need.
 
-    A calm past is no promise of a calm future, so once the transition is over every population has a common noise too.
+    A calm past is no promise of a calm future, so after the transition every population has a common noise too. That
+    differs for one that was `unsettled` at the jump-off, as nothing yet shows where its fall will stop.
     """
-    level = state["level"]
+    level, share = state["level"], parameters["unsettled"]
     in_transition = transition(xp, level, parameters)
-    own, common = parameters["future_own"] * parameters["level_noise"], parameters["future_common"]
-    noise = xp.sqrt(own**2 + (1 - in_transition) * common**2)
+    common = (1 - share) * parameters["future_settled"] ** 2 + share * parameters["future_unsettled"] ** 2
+    noise = xp.sqrt((parameters["future_own"] * parameters["level_noise"]) ** 2 + (1 - in_transition) * common)
     surprise = noise * xp.clip(shocks["surprise"], -WIDEST_SURPRISE, WIDEST_SURPRISE)
     usual, turn = usual_change(xp, level, in_transition, parameters), parameters["future_drift"] * shocks["turn"]
     after = advance(state, parameters, in_transition, usual, surprise, turn)

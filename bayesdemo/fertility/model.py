@@ -163,6 +163,7 @@ class Fertility(LearningModel):
 
             waves = {"wave": future.normal("crisis_wave", "year")}
             passing = future.scan(fade, {"left": left}, drawn["crisis_persistence"], waves, keep=["left"])["left"]
+        parameters["unsettled"] = level.unsettled(xp, start["level"])
         levels = future.scan(level.step, start, parameters, shocks, keep=["level"])["level"] + passing
         return xp.exp(xp.concatenate([first[:, None], levels], axis=1))
 
