@@ -91,7 +91,7 @@ def _of_mothers(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
 
 
 def _childbearing(grid: xr.Dataset, measure: str, notes: Notes) -> xr.Dataset:
-    """The ages at which women have children. A group that is open at either end is given a width like its neighbour's."""
+    """The ages at which women have children. An open group at either end is given a width like its neighbour's."""
     ages, widths = grid["age"].values.copy(), grid["age_width"].values.copy()
     if not np.isfinite(widths[-1]):
         widths[-1] = widths[-2] if len(ages) > 1 else 1

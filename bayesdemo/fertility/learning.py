@@ -89,9 +89,8 @@ def _carrying(panel: Totals | Ages) -> dict[str, float]:
 
     def errors(point: np.ndarray) -> np.ndarray:
         values = start | _at(panel.carrying, point)
-        return outcomes - panel.paths(
-            np.array([mean for mean, _ in panel.filtered(values)]), values, len(outcomes), None
-        )
+        means = np.array([mean for mean, _ in panel.filtered(values)])
+        return outcomes - panel.paths(means, values, len(outcomes), None)
 
     first, known = np.zeros(len(panel.carrying)), ~np.isnan(outcomes)
     scales = np.ma.median(np.ma.masked_invalid(np.abs(errors(first))), axis=(1, 2), keepdims=True).filled(1) + 1e-4
@@ -108,10 +107,8 @@ def _future(panel: Totals | Ages, values: Arrays, priors: Mapping[str, Prior]) -
     """By the quantile score of forecasts that knew only their own population's past, each taken to be normal."""
     rng, step, populations = np.random.default_rng(0), panel.record.step, np.arange(panel.record.seen.shape[1])
     candidates = _at(priors, rng.standard_normal((len(priors), _CANDIDATES, 1)))
-    weights, filtered = (
-        panel.log_likelihoods({**values, **candidates}).cumsum(axis=0),
-        panel.filtered({**values, **candidates}),
-    )
+    values = {**values, **candidates}
+    weights, filtered = panel.log_likelihoods(values).cumsum(axis=0), panel.filtered(values)
     (seen, counting), none, errors, variances = panel.outcomes, dict.fromkeys(panel.future, 0), [], []
     every = max(1, min(_EVERY // step, len(seen) // 3))
     for origin in range(len(seen) - 1 - every, max(0, len(seen) - 1 - _LATEST_YEARS // step), -every):
@@ -125,9 +122,17 @@ def _future(panel: Totals | Ages, values: Arrays, priors: Mapping[str, Prior]) -
         shocked = [panel.paths(start, own | {name: size}, len(calm), rng) for name, size in panel.future.items()]
         errors.append(np.where(panel.record.scored[origin][:, None], seen[later] - calm.mean(axis=1), np.nan))
         variances.append([calm.var(axis=1) + counting[later], *(((each - calm) ** 2).mean(axis=1) for each in shocked)])
+    factors = _best_factors(np.concatenate(errors), np.concatenate(variances, axis=1))
+    return {name: size * factor for (name, size), factor in zip(panel.future.items(), factors, strict=True)}
 
-    known = ~np.isnan(np.concatenate(errors))
-    error, (fixed, *parts) = np.concatenate(errors)[known], np.concatenate(variances, axis=1)[:, known]
+
+def _best_factors(errors: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Errors are of (forecast, population, cell). The first of their variances is fixed; each other has a factor.
+
+    Each horizon and each population counts alike.
+    """
+    known = ~np.isnan(errors)
+    error, (fixed, *parts) = errors[known], variances[:, known]
     normal, unit = np.array([[NormalDist().inv_cdf(share)] for share in _QUANTILES]), np.sqrt(fixed + sum(parts))
     whose = np.nonzero(known)[1]
 
@@ -136,8 +141,7 @@ def _future(panel: Totals | Ages, values: Arrays, priors: Mapping[str, Prior]) -
         scores = np.bincount(whose, (misses * (_QUANTILES[:, None] - (misses < 0))).sum(axis=0) / unit)
         return np.log(scores[scores > 0]).sum() + logs @ logs / (2 * _FUTURE_SPREAD**2)
 
-    best = minimize(loss, np.zeros(len(parts)), method="L-BFGS-B", options={"eps": 1e-4}).x
-    return {name: size * np.exp(at) for (name, size), at in zip(panel.future.items(), best, strict=True)}
+    return np.exp(minimize(loss, np.zeros(len(parts)), method="L-BFGS-B", options={"eps": 1e-4}).x)
 
 
 def _of_one_step(places: list[xr.Dataset]) -> list[xr.Dataset]:

@@ -1,7 +1,7 @@
 """The records of many populations side by side, in the form that `learning` asks of each of the two processes.
 
 Each names its parameters, with weak priors from which a search starts: those that are a population's `own`, the noise
-first; those that say how it goes on, which are `carrying`; the rest that are `shared`; and the sizes of `future` shocks.
+first; those of its `carrying` on; the rest that are `shared`; and the sizes of `future` shocks.
 """
 
 from collections.abc import Sequence
@@ -133,10 +133,8 @@ class Ages:
 
     def paths(self, start: np.ndarray, values: Arrays, steps: int, rng: np.random.Generator | None) -> np.ndarray:
         state, patterns = dict(zip(pattern.STATES, np.split(start[..., :-1], 2, axis=-1), strict=True)), []
-        alike, now = (
-            np.linalg.cholesky(_MOTHERS.covariance(values)).T,
-            {"tfr": start[..., -1], "years": self.record.step},
-        )
+        alike = np.linalg.cholesky(_MOTHERS.covariance(values)).T
+        now = {"tfr": start[..., -1], "years": self.record.step}
         for _ in range(steps):
             turn, wander = rng.standard_normal((2, *state["trend"].shape)) @ alike if rng else (0, 0)
             state = _MOTHERS.step(np, state, values, {**now, "turn": turn, "wander": wander})

@@ -1,5 +1,6 @@
 """Lee's method of 1993: rates are a + b f, and the index f returns toward an ultimate level that is set beforehand."""
 
+from itertools import pairwise
 from statistics import NormalDist
 
 import numpy as np
@@ -60,7 +61,7 @@ def _arma(index: np.ndarray) -> tuple[float, float, float, float]:
     """Its two coefficients, to two decimals and no more than 0.99; its last error; and the errors' deviation."""
     kept, carried = (grid.ravel() for grid in np.meshgrid(np.arange(100) / 100, np.arange(-90, 91) / 100))
     errors, squares = np.zeros((2, len(kept)))
-    for before, now in zip(index, index[1:], strict=False):
+    for before, now in pairwise(index):
         errors = now - kept * before - carried * errors
         squares += errors**2
     best = squares.argmin()

@@ -93,13 +93,11 @@ def _jumps(observed: xr.Dataset, notes: Notes) -> np.ndarray:
 def _note_heaping(fitted: xr.Dataset, notes: Notes) -> None:
     if "age" not in fitted.dims or not np.isin(np.arange(24, 42), fitted["age"]).all():
         return
-    births = (fitted["fertility_rate"] * fitted["exposure"]).sum("time")
-    logs, round_ages = np.log(fitted["smoothed_rate"].mean("time")), np.arange(25, 41, 5)
-    above = (
-        logs.sel(age=round_ages).values
-        - (logs.sel(age=round_ages - 1).values + logs.sel(age=round_ages + 1).values) / 2
-    )
-    if abs(above.mean()) > _HEAPING + 1 / np.sqrt(1 + float(births.sel(age=40))):
+    births, rates = (fitted["fertility_rate"] * fitted["exposure"]).sum("time"), fitted["smoothed_rate"].mean("time")
+    before, at, after = (np.log(rates.sel(age=np.arange(25, 41, 5) + by).values) for by in (-1, 0, 1))
+    # Five-year rates that are repeated at each single age make steps, which are no heaps.
+    is_stepped = np.abs(at - after).max() < _HEAPING / 2
+    if not is_stepped and abs(np.mean(at - (before + after) / 2)) > _HEAPING + (1 + float(births.sel(age=40))) ** -0.5:
         notes.add(
             "Rates at ages that end in 0 or 5 stand apart from their neighbours', as when ages are rounded. The "
             "forecast keeps that pattern. Five-year groups would avoid it."
