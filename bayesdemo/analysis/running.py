@@ -15,6 +15,7 @@ from bayesdemo.batch.workers import Failure, RunFailed, run_tasks
 from bayesdemo.core.progress import announce
 from bayesdemo.errors import InputError
 from bayesdemo.files import as_text, expanded, write_file
+from bayesdemo.io import notes_of
 from bayesdemo.report.index import Entry, index_page
 
 # These only say where the rows came from, and the rows themselves are compared.
@@ -123,10 +124,12 @@ def _batch_account(
     headline = [f"{len(finished):,} of {total:,} groups finished; each has its own files under groups/."]
     if resumed:
         headline.append(f"{resumed:,} of them were kept from an earlier run with the same data and settings.")
-    remarks = list(table.attrs.get("notes", []))
+    read = notes_of(table)
+    remarks = read.remarks
     if any(as_text(group) != group for group in finished):
         remarks.append("Names that a spreadsheet would run as formulas start with an apostrophe in the CSV files.")
-    warnings = [f"{group}: {text}" for group, account in finished.items() for text in account.warnings]
+    own = [(group, text) for group, account in finished.items() for text in account.warnings]
+    warnings = read.warnings + [f"{group}: {text}" for group, text in own if text not in read.warnings]
     # First, since the terminal shows only the first few of a large batch's warnings.
     if unsettled := [group for group, account in finished.items() if not account.converged]:
         warnings.insert(0, f"The sampler did NOT converge in {len(unsettled):,} of the groups: {', '.join(unsettled)}.")

@@ -107,6 +107,10 @@ class Specification:
         kind = model_named(self.model)
         if self.horizon is None and self.to is None and kind.without_horizon:
             kind = model_named(kind.without_horizon)
+        if self.learned is not None and not kind._learns_values:
+            raise InputError(
+                f"The {kind.name} model has no values learned from other populations. Leave out --learned."
+            )
         learned = {} if self.learned is None else {"learned": self.learned}
         return kind(priors=self.priors, **self.options, **learned)
 

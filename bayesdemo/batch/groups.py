@@ -38,7 +38,7 @@ def folder_of(group: str) -> str:
 def fingerprint(rows: pd.DataFrame, settings: Mapping[str, Any]) -> str:
     """Changes with anything that could change a result: the group's data, the settings, the code or the libraries."""
     values = np.sort(pd.util.hash_pandas_object(rows, index=False).to_numpy())
-    stated = {name: rows.attrs.get(name) for name in ("unit", "reference_date", "regions", "marks")}
+    stated = {name: rows.attrs.get(name) for name in ("unit", "reference_date", "regions", "marks", "warnings")}
     context = to_json([list(rows.columns), stated, settings, installed_versions(), _code_digest()])
     return _digest(values.tobytes() + context.encode())
 

@@ -10,6 +10,9 @@ from bayesdemo.core.progress import announce
 from bayesdemo.core.registry import model_named
 from bayesdemo.errors import InputError
 
+# The last row's figures may be of so many years from its own.
+_LONGEST_STEP = 5
+
 
 @terminal.reporting_errors()
 @flags.grouped
@@ -28,6 +31,7 @@ def learn(
     from bayesdemo.analysis.sources import read_files
     from bayesdemo.core import learned
     from bayesdemo.core.learning_model import lessons_from
+    from bayesdemo.core.timeline import last_whole_year
     from bayesdemo.files import check_writable, expanded, refuse_overwriting, write_file
     from bayesdemo.io import notes_of
 
@@ -43,6 +47,9 @@ def learn(
         announce("Reading")
         table = read_files(files, **selection, **reading)
         notes = notes_of(table)
+        if until is not None and until > (last := last_whole_year(table)) + _LONGEST_STEP:
+            notes.add(f"The data end in {last}, so the values are dated {last}, not {until}.")
+            until = None
         announce("Learning")
         lessons = lessons_from(model, table, table.attrs["by"], until, notes)
     write_file(out, learned.to_text(lessons))

@@ -120,7 +120,8 @@ def _renamed(group: xr.Dataset, names: Mapping[str, str]) -> xr.Dataset:
 def _with_plain_text(group: xr.Dataset) -> xr.Dataset:
     """A label taken from a file's name may hold bytes that are not text."""
     group = group.copy()
-    for holder in (group, *group.variables.values()):
+    holders: list[Any] = [group, *group.variables.values()]
+    for holder in holders:
         texts = {name: value for name, value in holder.attrs.items() if isinstance(value, str)}
         holder.attrs |= {name: text.encode(errors="backslashreplace").decode() for name, text in texts.items()}
     return group

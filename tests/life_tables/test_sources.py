@@ -87,3 +87,13 @@ def test_heaping_draws_a_note_and_one_large_cohort_does_not(counts):
     assert "deaths are heaped" in bd.life_table(heaped).notes[0]
     boom = counts[["deaths", "exposure"]].mul(np.where(counts["age"] == 65, 2, 1), axis=0).assign(age=counts["age"])
     assert not bd.life_table(boom).notes
+
+
+def test_a_curve_reads_cut_and_suppressed_data_in_the_same_way(counts, tmp_path):
+    cut = counts[:90].assign(
+        deaths=counts["deaths"].round().astype(int).astype(object).mask(counts["deaths"] < 20, "<20")
+    )
+    cut.to_csv(tmp_path / "deaths.csv", index=False)
+    deaths = bd.MortalityCurve().observe(bd.read(tmp_path / "deaths.csv"))[1]["deaths"].squeeze()
+    assert deaths["age"][-1] == 90
+    assert deaths[1:25].sum().item() == pytest.approx(counts["deaths"][1:25].sum(), rel=0.4)

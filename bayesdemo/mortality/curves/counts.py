@@ -5,11 +5,13 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemo import io
+from bayesdemo.demography.heaping import note_heaping
 from bayesdemo.demography.old_age import HIGHEST_AGE
+from bayesdemo.demography.open_group import last_group_width
 from bayesdemo.errors import InputError, Notes
 from bayesdemo.mortality.curves.likelihood import NO_EXPOSURE
 from bayesdemo.mortality.data import check_units
-from bayesdemo.mortality.schedule_rows import check_no_gap, checked_rows, schedule_of
+from bayesdemo.mortality.schedule_rows import check_no_gap, checked_rows, schedule_of, with_suppressed_deaths
 from bayesdemo.mortality.schedules import LONG_EXTRAPOLATION_BELOW, THIN_FROM, build, listed
 
 # Rates without counts are given the noise of a stationary population with this many entrants a year.
@@ -17,7 +19,9 @@ ASSUMED_ENTRANTS = 100_000
 FEWEST_GROUPS = 3
 
 
-def one_period(table: pd.DataFrame, notes: Notes, *, from_age: int, pool_years: bool) -> xr.Dataset:
+def one_period(
+    table: pd.DataFrame, notes: Notes, *, from_age: int, pool_years: bool, suppressed_below: float | None = None
+) -> xr.Dataset:
     """Deaths and exposure by (time, sex, age), NaN where unused. The last age group is open."""
     period = next((name for name in ("year", "time") if name in table), None)
     label = _label(table, period, pool_years)
@@ -29,8 +33,11 @@ def one_period(table: pd.DataFrame, notes: Notes, *, from_age: int, pool_years: 
     if "deaths" not in table and {"mx", "exposure"} <= set(table):
         table = table.assign(deaths=table["mx"] * table["exposure"]).drop(columns="mx")
         notes.add("Deaths were taken as the death rate times the exposure.")
-    table, columns = checked_rows(table, notes, ["sex", period] if period else ["sex"])
-    ages = _ages(table, from_age, notes)
+    keys = ["sex", period] if period else ["sex"]
+    table, columns = checked_rows(table, notes, keys)
+    if "deaths" in columns:
+        table = with_suppressed_deaths(table, keys, suppressed_below, notes)
+    ages = _ages(table, columns, from_age, notes)
     if "deaths" in columns:
         table = _usable(table, notes)
     elif period and table[period].nunique() > 1:
@@ -62,8 +69,8 @@ def _label(table: pd.DataFrame, period: str | None, pool_years: bool) -> int | s
     return f"{periods[0]}-{periods[-1]}"
 
 
-def _ages(table: pd.DataFrame, from_age: int, notes: Notes) -> np.ndarray:
-    """The groups' lower bounds. An open group is added after a last one that is marked closed."""
+def _ages(table: pd.DataFrame, columns: list[str], from_age: int, notes: Notes) -> np.ndarray:
+    """The groups' lower bounds. An open group is added after a last one that is closed."""
     too_old = table["age"] > HIGHEST_AGE
     io.refuse_rows(table, too_old, "age", f"the age is above {HIGHEST_AGE}", "Remove codes for an unknown age.")
     ages = np.unique(table["age"]).astype(int)
@@ -73,8 +80,15 @@ def _ages(table: pd.DataFrame, from_age: int, notes: Notes) -> np.ndarray:
     check_no_gap(ages, widths)
     if any(not np.array_equal(np.unique(rows), ages[ages <= rows.max()]) for _, rows in table.groupby("sex")["age"]):
         raise InputError("The sexes have different age groups. Give both the same, or fit them apart with --by sex.")
-    if np.isfinite(widths[-1]):
-        ages = np.append(ages, min(ages[-1] + int(widths[-1]), HIGHEST_AGE))
+    width, by_age = widths[-1], table.groupby("age")[columns].mean()
+    if "deaths" in columns:
+        note_heaping(ages, table.groupby("age")["deaths"].sum(), "deaths", notes)
+        exposure = by_age["exposure"].where(by_age["exposure"] > 0)
+        width = last_group_width(ages, width, by_age["deaths"] / exposure, exposure, notes)
+    elif "mx" in columns:
+        width = last_group_width(ages, width, by_age["mx"], None, notes)
+    if np.isfinite(width):
+        ages = np.append(ages, min(ages[-1] + int(width), HIGHEST_AGE))
     if ages[-1] < LONG_EXTRAPOLATION_BELOW:
         notes.warn(f"The curve is fitted only below age {ages[-1]}: mortality above it is a long extrapolation.")
     if ages[0] < from_age <= ages[-1]:

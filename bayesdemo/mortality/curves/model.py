@@ -39,12 +39,14 @@ class MortalityCurve(Model):
     """`law` fitted to each sex's deaths from `from_age` up, by default the age at which the law starts to hold.
 
     `extend_to` carries the curve on in place of the open group; `pool_years` adds up the counts of several years.
+    `suppressed_below` is the count under which deaths were withheld, where the data do not show it.
     """
 
     law: LawName = "spline"
     from_age: int | None = None
     extend_to: int | None = None
     pool_years: bool = False
+    suppressed_below: float | None = None
 
     name = "mortality-curve"
     scored = ("force_of_mortality",)
@@ -86,7 +88,9 @@ class MortalityCurve(Model):
         return rank({name: model.fit(data, seed=seed, draws=draws) for name, model in models.items()})
 
     def prepare(self, table: pd.DataFrame, notes: Notes) -> xr.Dataset:
-        observed = one_period(table, notes, from_age=self._first_age, pool_years=self.pool_years)
+        observed = one_period(
+            table, notes, from_age=self._first_age, pool_years=self.pool_years, suppressed_below=self.suppressed_below
+        )
         open_age = int(observed["age"][-1])
         if self.extend_to is not None and self.extend_to < open_age:
             raise InputError(
