@@ -17,7 +17,7 @@ from bayesdemo.core import timeline
 from bayesdemo.core.fitting import DEFAULT_SEED, check_sampling
 from bayesdemo.core.model import Model
 from bayesdemo.core.options import checked_option
-from bayesdemo.core.registry import model_named
+from bayesdemo.core.registry import model_named, regional
 from bayesdemo.core.summary import LEVELS, checked_levels
 from bayesdemo.errors import InputError, check_choice
 from bayesdemo.files import expanded
@@ -112,15 +112,18 @@ class Specification:
                 f"The {kind.name} model has no values learned from other populations. Leave out --learned."
             )
         learned = {} if self.learned is None else {"learned": self.learned}
-        return kind(priors=self.priors, **self.options, **learned)
+        priors = {name: prior for name, prior in self.priors.items() if name not in self._regional_priors}
+        return kind(priors=priors, **self.options, **learned)
 
     def model_for(self, table: pd.DataFrame) -> Model:
         """The chosen model or, with regions, its joint form. `table` is what `read` gave, or a group of it."""
         if not self.regions:
             return self.chosen_model
-        from bayesdemo.regions.model import regional
+        return regional(self.chosen_model, table.attrs["regions"], self._regional_priors)
 
-        return regional(self.chosen_model, table.attrs["regions"])
+    @property
+    def _regional_priors(self) -> dict[str, Any]:
+        return {name: prior for name, prior in self.priors.items() if self.regions and name.startswith("regional_")}
 
     def read(self) -> pd.DataFrame:
         options = {name: _as_read(name, value) for name, value in self.reading.items()}

@@ -101,10 +101,10 @@ class Fit:
 
     def _forecast_posterior(self) -> xr.Dataset:
         posterior = pooled(self.idata["posterior"].to_dataset())
-        if not self.model.forecast_draws:
+        if not (most := self.model._most_draws(self.observed)):
             return posterior
         # Evenly through the chains; a longer run then costs no more to forecast from.
-        kept = min(self.model.forecast_draws, posterior.sizes["draw"])
+        kept = min(most, posterior.sizes["draw"])
         return posterior.isel(draw=np.arange(kept) * posterior.sizes["draw"] // kept)
 
     def _stream(self, purpose: str) -> np.random.Generator:

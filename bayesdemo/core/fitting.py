@@ -14,6 +14,8 @@ from bayesdemo.core.threads import one_thread
 from bayesdemo.errors import InputError, Notes
 
 if TYPE_CHECKING:
+    import pymc as pm
+
     from bayesdemo.core.model import Model
 
 DEFAULT_SEED = 1
@@ -34,10 +36,22 @@ def fit_observed(
 ) -> Fit:
     """`settings` are kept with the fit as a record of what was asked; only `draws` is acted on here."""
     announce("Loading PyMC")
-    from bayesdemo.core import compiling, sampling
+    from bayesdemo.core import compiling
 
     model = model._dated(table)
-    rng, draws = random_stream(seed, model.name, "fit", observed), settings["draws"]
+    rng = random_stream(seed, model.name, "fit", observed)
+    with compiling.untraced():
+        groups = model._sample(observed, rng, settings["draws"])
+    announce("Checking the fit")
+    groups |= model._groups(observed, groups["posterior"], rng)
+    idata = xr.DataTree.from_dict({name: _without_slashes(group) for name, group in groups.items()})
+    return Fit(model, table, observed, idata, int(seed), notes, settings)
+
+
+def sample(graph: "pm.Model", model: "Model", rng: np.random.Generator, draws: int | None) -> dict[str, xr.Dataset]:
+    """The groups `posterior`, `sample_stats` and `prior`, with the sampler's settings from `model`."""
+    from bayesdemo.core import sampling
+
     sampler = sampling.Sampler(
         int(draws or model.draws),
         model.tune,
@@ -46,14 +60,24 @@ def fit_observed(
         model.adaptation,
         retry=not draws,
     )
-    with compiling.untraced():
-        pymc_model = model.build(observed)
-        groups = sampling.sample_posterior(pymc_model, sampler, rng)
-        announce("Checking the fit")
-        groups["prior"] = sampling.sample_prior(pymc_model, [*pymc_model.free_RVs, *pymc_model.deterministics], rng)
-    groups |= model._groups(observed, groups["posterior"], rng)
-    idata = xr.DataTree.from_dict({name: _without_slashes(group) for name, group in groups.items()})
-    return Fit(model, table, observed, idata, int(seed), notes, settings)
+    groups = sampling.sample_posterior(graph, sampler, rng)
+    return groups | {"prior": sampling.sample_prior(graph, [*graph.free_RVs, *graph.deterministics], rng)}
+
+
+def side_by_side(first: dict[str, xr.Dataset], second: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Samples of two independent factors of a posterior, as one. The longer run is thinned, and keeps its troubles."""
+    joined = {}
+    for group in first:
+        runs = [first[group], second[group]]
+        draws = min(run.sizes["draw"] for run in runs)
+        for at, run in enumerate(runs):
+            kept = np.arange(draws) * run.sizes["draw"] // draws
+            troubles = {name: item for name, item in run.data_vars.items() if item.dtype == bool}
+            troubles = {name: (item.dims, np.logical_or.reduceat(item.values, kept, 1)) for name, item in troubles.items()}
+            runs[at] = run.isel(draw=kept).assign_coords(draw=np.arange(draws)).assign(troubles)
+        # The statistics add up: log densities, energies and steps as numbers, and troubles as "either".
+        joined[group] = runs[0] + runs[1] if group == "sample_stats" else xr.merge(runs)
+    return joined
 
 
 def _without_slashes(group: xr.Dataset) -> xr.Dataset:

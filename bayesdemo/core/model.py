@@ -14,14 +14,14 @@ from bayesdemo import io
 from bayesdemo.core import timeline
 from bayesdemo.core.chosen_priors import ChosenPriors, Former
 from bayesdemo.core.fit import Fit
-from bayesdemo.core.fitting import DEFAULT_SEED, check_sampling, fit_observed
+from bayesdemo.core.fitting import DEFAULT_SEED, check_sampling, fit_observed, sample
 from bayesdemo.core.forecast import Forecast
 from bayesdemo.core.options import checked_option
 from bayesdemo.core.points import Replication
 from bayesdemo.core.posterior import by_chain, pooled
 from bayesdemo.core.priors import Prior
 from bayesdemo.core.reference import Reference
-from bayesdemo.core.registry import register
+from bayesdemo.core.registry import register, regional
 from bayesdemo.core.streams import random_stream
 from bayesdemo.core.threads import one_thread
 from bayesdemo.demography.periods import Period
@@ -101,7 +101,7 @@ class Model(ABC):
         self, data: Data, *, until: Period | None = None, exclude: Periods = ()
     ) -> tuple[pd.DataFrame, xr.Dataset, Notes]:
         """Run every check on the data: the tidy table, the arrays made from it, and the notes taken on the way."""
-        table = io.tidy(data)
+        table = self._tidy(data)
         notes = io.notes_of(table)
         if until is not None:
             table = timeline.rows_until(table, until, notes)
@@ -115,11 +115,15 @@ class Model(ABC):
         until: Period | None = None,
         exclude: Periods = (),
         draws: int | None = None,
+        regions: str | None = None,
     ) -> Fit:
         """Sample the posterior with four chains of `draws` draws. One seed serves the fit and its forecasts.
 
-        Left to itself, a run that does not converge is lengthened, or repeated with smaller steps.
+        Left to itself, a run that does not converge is lengthened, or repeated with smaller steps. `regions` names a
+        column whose values are fitted together, as parts of one whole.
         """
+        if regions is not None:
+            return regional(self, regions).fit(data, seed=seed, until=until, exclude=exclude, draws=draws)
         check_sampling(seed, draws)
         exclude = timeline.listed(exclude)
         table, observed, notes = self.observe(data, until=until, exclude=exclude)
@@ -169,6 +173,15 @@ class Model(ABC):
         if horizon is not None or to is not None:
             raise InputError(f"The {self.name} model describes one period and takes no horizon. Leave it out.")
         return observed["time"].values
+
+    def _tidy(self, data: Data) -> pd.DataFrame:
+        return io.tidy(data)
+
+    def _sample(self, observed: xr.Dataset, rng: np.random.Generator, draws: int | None) -> dict[str, xr.Dataset]:
+        return sample(self.build(observed), self, rng, draws)
+
+    def _most_draws(self, observed: xr.Dataset) -> int | None:
+        return self.forecast_draws
 
     def _dated(self, table: pd.DataFrame) -> Self:
         """The model as it could have stood when the data ended."""

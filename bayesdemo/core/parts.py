@@ -44,12 +44,11 @@ class Part:
         return self.stored_in(whole, self.model._observed(table, [str(period) for period in exclude], notes))
 
     def stored_in(self, whole: xr.Dataset, own: xr.Dataset) -> xr.Dataset:
-        packed = _renamed(own, lambda name: f"{self.prefix}_{name}")
-        return whole.merge(packed, combine_attrs="override").assign_attrs({self.prefix: dict(own.attrs)})
+        return packed(whole, own, self.prefix)
 
     def observed(self, whole: xr.Dataset) -> xr.Dataset:
         """The part's arrays, as it would have them alone."""
-        return _under(whole, f"{self.prefix}_").drop_attrs(deep=False).assign_attrs(whole.attrs[self.prefix])
+        return unpacked(whole, self.prefix)
 
     def posterior(self, whole: xr.Dataset) -> xr.Dataset:
         return _under(whole, self.prefix)
@@ -77,6 +76,16 @@ class Part:
         """The part's process of underlying rates, ready to be unfolded on the whole's future."""
         own = self.model.rates(self.observed(observed), periods, scenario, notes)
         return replace(own, unfold=lambda future: own.unfold(future.within(self.prefix, own.coords)))
+
+
+def packed(whole: xr.Dataset, own: xr.Dataset, prefix: str) -> xr.Dataset:
+    """`whole` with other arrays inside it, under names and dimensions that cannot meet its own."""
+    renamed = _renamed(own, lambda name: f"{prefix}_{name}")
+    return whole.merge(renamed, combine_attrs="override").assign_attrs({prefix: dict(own.attrs)})
+
+
+def unpacked(whole: xr.Dataset, prefix: str) -> xr.Dataset:
+    return _under(whole, f"{prefix}_").drop_attrs(deep=False).assign_attrs(whole.attrs[prefix])
 
 
 def joined(replications: Iterable[Replication]) -> Replication:

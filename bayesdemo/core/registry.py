@@ -1,7 +1,8 @@
 """The models by name. They are imported on demand, so that naming one costs nothing."""
 
+from collections.abc import Mapping
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bayesdemo.errors import InputError, check_choice
 
@@ -20,9 +21,9 @@ MODELS = {
 }
 
 REGIONAL_MODELS = {
-    "mortality": "bayesdemo.regions.mortality:RegionalMortality",
-    "fertility": "bayesdemo.regions.fertility:RegionalFertility",
-    "cohort": "bayesdemo.regions.cohort:RegionalCohort",
+    "mortality": "bayesdemo.regions.rates:RegionalMortality",
+    "fertility": "bayesdemo.regions.rates:RegionalFertility",
+    "cohort": "bayesdemo.regions.population:RegionalCohort",
 }
 
 _users_models: dict[str, type["Model"]] = {}
@@ -39,13 +40,17 @@ def model_named(name: str) -> type["Model"]:
     return _users_models[name] if name in _users_models else _imported(MODELS[name])
 
 
-def regional_model_named(name: str) -> type["Model"]:
-    if name not in REGIONAL_MODELS:
+def regional(model: "Model", regions: str, priors: Mapping[str, Any] | None = None) -> "Model":
+    """The joint model of the regions in a column, with `model` for their sum. `priors` are of their departures."""
+    whole = getattr(model, "whole", model)
+    names = [vars(kind).get("name") for kind in type(whole).__mro__]
+    if not (name := next((name for name in names if name in REGIONAL_MODELS), None)):
         raise InputError(
-            f"The {name} model does not fit regions together; these do: {', '.join(REGIONAL_MODELS)}. "
+            f"The {model.name} model does not fit regions together; these do: {', '.join(REGIONAL_MODELS)}. "
             "To fit each region alone, use --by in place of --regions."
         )
-    return _imported(REGIONAL_MODELS[name])
+    kind: Any = _imported(REGIONAL_MODELS[name])
+    return kind(whole=whole, regions=regions, priors=priors or (model.priors if whole is not model else {}))
 
 
 def _imported(address: str) -> type["Model"]:

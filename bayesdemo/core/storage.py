@@ -22,7 +22,7 @@ import xarray as xr
 from bayesdemo.core.learned import Vintage
 from bayesdemo.core.options import to_json
 from bayesdemo.core.priors import parse_prior
-from bayesdemo.core.registry import model_named, regional_model_named
+from bayesdemo.core.registry import model_named, regional
 from bayesdemo.errors import InputError, Notes
 from bayesdemo.files import expanded, write_file
 
@@ -49,10 +49,13 @@ def installed_versions() -> Mapping[str, str]:
 
 def specification_of(model: Any) -> dict[str, Any]:
     """All the priors, not only the changed ones, so that a later change of defaults leaves a saved fit as it was."""
+    if hasattr(model, "whole"):
+        own = {name: prior for name, prior in model.priors.items() if name not in model.whole.priors}
+        return specification_of(model.whole) | {"regions": {"column": model.regions, "priors": _texts(own)}}
     specification = {"model": model.name, "options": model.options, "priors": _texts(model.priors)}
     if model._learns_values:
         specification |= {"given_priors": _texts(model.priors.given), "vintage": model.vintage}
-    return specification | ({"regions": model._regions} if hasattr(model, "_regions") else {})
+    return specification
 
 
 def _texts(priors: Mapping[str, Any]) -> dict[str, str]:
@@ -61,8 +64,8 @@ def _texts(priors: Mapping[str, Any]) -> dict[str, str]:
 
 def _model_from(specification: Mapping[str, Any]) -> Any:
     kind, options, priors = model_named(specification["model"]), specification["options"], specification["priors"]
-    if "regions" in specification:
-        kind, options = regional_model_named(specification["model"]), options | {"regions": specification["regions"]}
+    if regions := specification.get("regions"):
+        return regional(_model_from({**specification, "regions": None}), regions["column"], regions["priors"])
     if not kind._learns_values:
         return kind(priors=priors, **options)
     if "vintage" in specification:

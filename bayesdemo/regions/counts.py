@@ -1,7 +1,7 @@
 """A table of regions as arrays of (period, region, cell), where a cell is a sex and an age."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -14,7 +14,10 @@ from bayesdemo.core.summary import TOTAL
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """`figures` are by column, the regions' sizes first. `estimated` marks the periods and regions that were filled in."""
+    """`figures` are by column, the regions' sizes first.
+
+    Of those that were filled in, the `estimated` are no evidence of their region, and the `withheld` are known to be small.
+    """
 
     years: np.ndarray
     regions: np.ndarray
@@ -22,6 +25,7 @@ class Counts:
     ages: np.ndarray
     figures: dict[str, np.ndarray]
     estimated: dict[str, np.ndarray]
+    withheld: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def sizes(self) -> np.ndarray:

@@ -14,6 +14,11 @@ import xarray as xr
 from bayesdemo.core.priors import Beta, LogNormal, Normal, Prior
 from bayesdemo.core.process import Array, Arrays, Future
 
+#: Older periods say little of how regions differ today.
+LATEST_STEPS = 25
+# The priors are of a region of this many people.
+_TYPICAL_SIZE = 100_000
+
 
 def priors_of(kind: str, what: str, spread: float, persistence: Beta, noise: float) -> dict[str, Prior]:
     """The three parameters that all modes of one kind share."""
@@ -72,6 +77,19 @@ class Record:
         names = ("departure", "counting", "log_size", "log_usual", "kind")
         seen, counting, log_size, log_usual, kinds = (regional[name].values for name in names)
         return cls(seen, counting, log_size, log_usual, kinds, regional.attrs["years"])
+
+    @classmethod
+    def sized(
+        cls, seen: np.ndarray, counting: np.ndarray, people: np.ndarray, log_usual: np.ndarray, kinds: np.ndarray, years: int
+    ) -> Self:
+        return cls(seen, counting, np.log(np.maximum(people, 100) / _TYPICAL_SIZE), log_usual, kinds, years)
+
+    def labelled(self, steps: np.ndarray) -> xr.Dataset:
+        """The inverse of `of`."""
+        dims = ("step", "region", "mode")
+        arrays = {"departure": (dims, self.seen), "counting": (dims, self.counting), "log_size": ("region", self.log_size)}
+        arrays |= {"log_usual": ("mode", self.log_usual), "kind": ("mode", self.kinds)}
+        return xr.Dataset(arrays, {"step": steps, "mode": np.arange(len(self.kinds))}, {"years": self.years})
 
     def of_regions(self, chosen: np.ndarray) -> Self:
         return replace(self, seen=self.seen[:, chosen], counting=self.counting[:, chosen], log_size=self.log_size[chosen])

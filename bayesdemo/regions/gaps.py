@@ -19,7 +19,7 @@ def filled(counts: Counts, suppressed: dict[str, tuple[np.ndarray, float | None]
     """`suppressed` gives, for a column, the cells that are marked as withheld and the limit that they lie below."""
     _check_periods(counts, notes)
     figures: dict[str, np.ndarray] = {}
-    estimated = dict(counts.estimated)
+    estimated, withheld = dict(counts.estimated), {}
     for name, values in counts.figures.items():
         wanted = np.isnan(values) & np.isfinite(values).any(axis=1, keepdims=True)
         if wanted.any():
@@ -31,7 +31,8 @@ def filled(counts: Counts, suppressed: dict[str, tuple[np.ndarray, float | None]
             values = np.where(wanted, expected if figures else _between_years(values, expected, counts.years), values)
             _note_missing(name, wanted & (weights > 0), values, counts, notes)
         figures[name], estimated[name] = values, estimated[name] | wanted
-    return replace(counts, figures=figures, estimated=estimated)
+        withheld[name] = np.isnan(counts.figures[name]) & ~wanted & (values > 0)
+    return replace(counts, figures=figures, estimated=estimated, withheld=withheld)
 
 
 def weights_of(sizes: np.ndarray) -> np.ndarray:

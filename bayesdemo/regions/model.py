@@ -49,6 +49,7 @@ class Regional(ProcessModel):
     #: The priors of the departures, and the columns that may give the regions' sizes.
     own_priors: ClassVar[Mapping[str, Prior]]
     sizes: ClassVar[tuple[str, ...]] = ("exposure", "population")
+    size_name: ClassVar[str] = "Person-years"
 
     def __post_init__(self) -> None:
         own, of_whole = ChosenPriors.of(self.default_priors(), {}, self.priors), cast(ChosenPriors, self.whole.priors)
@@ -164,6 +165,10 @@ class Regional(ProcessModel):
     def of_regions(observed: xr.Dataset) -> xr.Dataset:
         return parts.unpacked(observed, PREFIX)
 
+    def people(self, observed: xr.Dataset) -> pd.Series:
+        """Each region's size at the data's end."""
+        return self.of_regions(observed)["latest"].sum(["sex", "age"]).to_series().rename(self.size_name)
+
     def _tidy(self, data: Data) -> pd.DataFrame:
         column = data.attrs.get("regions")
         is_tidy = column in data and (column == self.regions or self.regions not in data)
@@ -176,9 +181,11 @@ class Regional(ProcessModel):
         column, limit = table.attrs.get("regions", self.regions), self.options.get("suppressed_below")
         counts, summed, provinces = read_regions(table, column, self.sizes, limit, notes)
         try:
-            national = self.whole._observed(summed, exclude, notes)
+            _, national, of_whole = self.whole.observe(summed, exclude=exclude)
         except InputError as error:
             raise InputError(f"In the sum of the regions: {error}") from error
+        notes.remarks += of_whole.remarks
+        notes.warnings += of_whole.warnings
         regional = self.departures(counts, national, notes).assign_coords(region=counts.regions)
         return parts.packed(national, regional.assign_attrs(provinces=provinces), PREFIX)
 
