@@ -105,7 +105,7 @@ def _request(specification: Specification, table: pd.DataFrame) -> _Request:
     table, observed, notes = model.observe(table, until=specification.until, exclude=exclude)
     future = model.future(observed, specification.horizon, specification.to)
     draws = CHAINS * (specification.draws or model.draws)
-    check_forecast_size(observed, len(future), min(draws, model.forecast_draws or draws))
+    check_forecast_size(observed, len(future), min(draws, model._most_draws(observed) or draws))
     asked = {name: getattr(specification, name) for name in ("horizon", "to", "scenario", "levels", "title")}
     asked |= {"command": specification.command(), "joined": specification.population is not None}
     settings = {"until": specification.until, "exclude": exclude, "draws": specification.draws, "forecast": asked}

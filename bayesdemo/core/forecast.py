@@ -44,16 +44,19 @@ class Forecast:
         """What was observed of the forecast's variables."""
         return self.fit.model.history(self.fit.observed)
 
-    def plot(self, variable: str | None = None, *, sex: str | None = None, age: int | str | None = None) -> "Figure":
+    def plot(
+        self, variable: str | None = None, *, sex: str | None = None, age: int | str | None = None, region: str = TOTAL
+    ) -> "Figure":
         """A fan chart: by default of the total, or of each sex at the youngest age where there is no total."""
         from bayesdemo.core import figures
 
         figure, (axes,) = figures.new_figure()
-        figures.fan(axes, *self.series(variable, sex=sex, age=age))
+        # A user's own `series` need not know of regions.
+        figures.fan(axes, *self.series(variable, sex=sex, age=age, **({} if region == TOTAL else {"region": region})))
         return figure
 
     def series(
-        self, variable: str | None = None, *, sex: str | None = None, age: int | str | None = None
+        self, variable: str | None = None, *, sex: str | None = None, age: int | str | None = None, region: str = TOTAL
     ) -> tuple[xr.DataArray, xr.DataArray | None]:
         """The draws that `plot` shows, and the recent history before them if there is one."""
         name = variable or self.fit.model.scored_variables(self.fit.observed)[0]
@@ -63,15 +66,15 @@ class Forecast:
             sex, age = sex or TOTAL, TOTAL if age is None else age
         elif age is None and "age" in draws.dims:
             age = int(draws["age"][0])
-        title = phrases.cell_name(phrases.title_of(draws), sex, age)
-        chosen = select(draws, sex=sex, age=age).assign_attrs(long_name=title)
+        title = phrases.cell_name(phrases.title_of(draws), sex, age) + f", {region}" * (region != TOTAL)
+        chosen = select(draws, sex=sex, age=age, region=region).assign_attrs(long_name=title)
         if name not in self.history or (
             isinstance(age, int) and age not in self.history[name].coords.get("age", [age])
         ):
             return chosen, None
         steps = max(_HISTORY_MULTIPLE * draws.sizes["time"], _LEAST_HISTORY)
         past = self.history[name].assign_attrs(draws.attrs).isel(time=slice(-steps, None))
-        return chosen, select(past, sex=sex, age=age)
+        return chosen, select(past, sex=sex, age=age, region=region)
 
     def headline(self) -> list[str]:
         """The answer in a few plain sentences."""

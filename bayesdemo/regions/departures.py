@@ -115,7 +115,8 @@ class Record:
             "variance": (size * by_mode("spread")) ** 2,
             "persistence": by_mode("persistence") ** (self.years / 10),
             "noise": (size * by_mode("noise")) ** 2,
-            "chance": chance,
+            # Births and deaths are Poisson counts as they stand.
+            "chance": chance ** (self.kinds != "vital").astype(float),
         }
 
     def filtered(self, future: Future, scales: Arrays, keep: list[str]) -> Arrays:

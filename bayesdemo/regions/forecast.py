@@ -40,7 +40,7 @@ class RegionalForecast(Forecast):
         """The draws of several regions as one. A province that the data had rows for stands for its regions."""
         model: Any = self.fit.model
         regional, names = model.of_regions(self.fit.observed), self._members(regions)
-        draws = self.draws.sel({REGION: names})
+        draws = self.draws[list(model.variables)].sel({REGION: names})
         arrays = model.together(draws, model.of_whole(self.fit.observed), regional.sel({REGION: names}))
         return draws.isel({REGION: 0}, drop=True).copy(data={name: arrays[name] for name in draws.data_vars})
 
@@ -105,7 +105,7 @@ class RegionalForecast(Forecast):
 
     def _name(self, variable: str | None) -> str:
         name = variable or self.fit.model.scored_variables(self.fit.observed)[0]
-        check_choice("variable", name, list(self.draws.data_vars))
+        check_choice("variable of the regions", name, [key for key, item in self.draws.items() if REGION in item.dims])
         return name
 
     def _members(self, regions: str | Iterable[str]) -> list[str]:

@@ -94,14 +94,13 @@ class Regional(ProcessModel):
 
         def unfold(future: Future) -> Arrays:
             paths, own = whole.unfold(future.within("", whole.coords)), future.within(PREFIX, coords)
-            return self.shared_out(own, paths, record, national, regional, scenario)
+            return {**paths, **self.shared_out(own, paths, record, national, regional, scenario)}
 
         variables = {
-            name: replace(item, dims=("time", REGION, *item.dims[1:]))
+            name: replace(item, dims=("time", REGION, *item.dims[1:])) if name in self.variables else item
             for name, item in whole.variables.items()
-            if name in self.variables
         }
-        return Process(unfold, variables, {**whole.coords, REGION: labels_of(regional)})
+        return Process(unfold, variables, {**whole.coords, REGION: labels_of(regional)}, whole.review)
 
     def jump_off(self, observed: xr.Dataset, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         """The regions' own states are drawn within the process, since thousands would not fit in the posterior."""
@@ -124,7 +123,7 @@ class Regional(ProcessModel):
             for name, values in own.items()
             if name in whole
         }
-        return xr.Dataset(variables, {**whole.coords, REGION: labels_of(regional)})
+        return whole.assign(variables).assign_coords({REGION: labels_of(regional)})
 
     def project_reference(self, observed: xr.Dataset, future: np.ndarray, notes: Notes) -> Reference:
         """The ratio method: each region keeps its latest share of a count, and its recent ratio to a rate."""
@@ -138,14 +137,14 @@ class Regional(ProcessModel):
             {
                 name: (values * ratios(history[name])).transpose("time", REGION, ...).assign_attrs(values.attrs)
                 for name, values in whole.median.data_vars.items()
-                if name in history
+                if name in history and name in self.variables
             }
         )
+        median = median.assign({name: each for name, each in whole.median.data_vars.items() if name not in self.variables})
         return Reference(f"{whole.method}, with each region's ratio to the whole held", median)
 
     def scored_variables(self, observed: xr.Dataset) -> tuple[str, ...]:
-        national = self.of_whole(observed)
-        return tuple(name for name in self.whole.scored_variables(national) if name in self.variables)
+        return self.whole.scored_variables(self.of_whole(observed))
 
     def tested_years(self, observed: xr.Dataset) -> float | None:
         return 20
@@ -208,7 +207,7 @@ class Regional(ProcessModel):
 
     # What each kind of model supplies.
 
-    #: The whole's variables that are forecast for the regions too.
+    #: The whole's variables that are forecast for the regions too. The others have no dimension `region`.
     variables: ClassVar[tuple[str, ...]]
 
     @abstractmethod

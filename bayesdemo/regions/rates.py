@@ -144,7 +144,7 @@ class RegionalMortality(RegionalRates):
         return national["sex"].values, national["age"].values
 
     def outcomes(self, xp: Any, rate: Array, events: Array, exposure: np.ndarray, national: xr.Dataset) -> Arrays:
-        return mortality.of(xp, rate, events, exposure, national)
+        return mortality.published(xp, rate, events, exposure, national)
 
     def regional_history(self, national: xr.Dataset, regional: xr.Dataset) -> Arrays:
         return mortality.recorded(regional["events"].values, regional["exposure"].values, national)
