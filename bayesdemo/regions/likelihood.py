@@ -45,9 +45,9 @@ def log_likelihood(record: Record, parameters: Mapping[str, Array]) -> Array:
     scales = pt.log(pt.concatenate([pt.broadcast_to(scales[name], (1, *record.seen.shape[1:])) for name in _SCALES]))
     here = disconnected_grad(scales)
     sums = _as_operation()(here, *map(pt.constant, (np.nan_to_num(record.seen), record.known, record.counting)))
-    squares, log_spreads = (sums[0] + (sums[1:] * (scales - here)[:, None]).sum(axis=0)).sum(axis=-1)
+    sums = (sums[0] + (sums[1:] * (scales - here)[:, None]).sum(axis=0)).sum(axis=-1)
     figures = record.known.sum(axis=(0, 2))
-    return _log_density(pt.gammaln, pt.log, squares, log_spreads, figures, parameters["likeness"]).sum()
+    return _log_density(pt.gammaln, pt.log, sums[0], sums[1], figures, parameters["likeness"]).sum()
 
 
 @cache
