@@ -73,7 +73,9 @@ def side_by_side(first: dict[str, xr.Dataset], second: dict[str, xr.Dataset]) ->
         for at, run in enumerate(runs):
             kept = np.arange(draws) * run.sizes["draw"] // draws
             troubles = {name: item for name, item in run.data_vars.items() if item.dtype == bool}
-            troubles = {name: (item.dims, np.logical_or.reduceat(item.values, kept, 1)) for name, item in troubles.items()}
+            troubles = {
+                name: (item.dims, np.logical_or.reduceat(item.values, kept, 1)) for name, item in troubles.items()
+            }
             runs[at] = run.isel(draw=kept).assign_coords(draw=np.arange(draws)).assign(troubles)
         # The statistics add up: log densities, energies and steps as numbers, and troubles as "either".
         joined[group] = runs[0] + runs[1] if group == "sample_stats" else xr.merge(runs)

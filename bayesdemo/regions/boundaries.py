@@ -44,7 +44,9 @@ def _change(counts: Counts, before: int, now: int) -> tuple[np.ndarray, np.ndarr
 
 def _recast(counts: Counts, now: int, old: np.ndarray, new: np.ndarray, notes: Notes) -> Counts:
     people = np.nan_to_num(counts.sizes[now, new])
-    shares = np.where(people.sum(axis=0) > 0, ratio(people, people.sum(axis=0)), people.sum(axis=1)[:, None] / people.sum())
+    shares = np.where(
+        people.sum(axis=0) > 0, ratio(people, people.sum(axis=0)), people.sum(axis=1)[:, None] / people.sum()
+    )
     figures, estimated = ({name: each.copy() for name, each in d.items()} for d in (counts.figures, counts.estimated))
     for name, values in figures.items():
         pooled = values[:now, old].sum(axis=1, keepdims=True)

@@ -80,7 +80,10 @@ def record_of(
     """The change between two counts is taken for that of the last step before the second."""
     years, counted = national["time"].values, np.flatnonzero(np.isfinite(people).all(axis=(1, 2, 3)))
     kinds = np.array(["level", *["age"] * (2 * len(ageing.ages)), *["vital"] * len(flows)])
-    seen, variance = np.full((len(years), len(regions), len(kinds)), np.nan), np.ones((len(years), len(regions), len(kinds)))
+    seen, variance = (
+        np.full((len(years), len(regions), len(kinds)), np.nan),
+        np.ones((len(years), len(regions), len(kinds))),
+    )
     # A village's few empty cells do not spoil its count.
     doubtful = ratio((people * estimated).sum(axis=(2, 3)), people.sum(axis=(2, 3)), 1) > 0.02
     for first, second in pairwise(counted):
@@ -91,7 +94,9 @@ def record_of(
             variance[second] = counting(people[first], over)
     recent, size = slice(max(1, len(years) - LATEST_STEPS), None), people[counted[-1]].sum(axis=(1, 2)) / ageing.person
     seen, variance = seen[recent], variance[recent]
-    seen[_jumps(seen[..., 0] * ageing.years, variance[..., 0] * ageing.years**2, years[recent], regions, notes)] = np.nan
+    seen[_jumps(seen[..., 0] * ageing.years, variance[..., 0] * ageing.years**2, years[recent], regions, notes)] = (
+        np.nan
+    )
     return Record.sized(seen, variance, size, _log_usual(seen, kinds), kinds, ageing.years).labelled(years[recent])
 
 
@@ -102,7 +107,9 @@ def _step_seen(start: np.ndarray, end: np.ndarray, shares: dict[str, np.ndarray]
         vital[name] = np.log((share * expected.sum() + 0.5) / (expected + 0.5))
     expected = ageing.expected(start, **{name: np.nan_to_num(departure) for name, departure in vital.items()})
     moved = (np.log(normalised(end + ageing.person, axis=0)) - expected) / ageing.years
-    return np.concatenate([to_modes(moved, start + ageing.person), *(each[..., None] for each in vital.values())], -1)[0]
+    return np.concatenate([to_modes(moved, start + ageing.person), *(each[..., None] for each in vital.values())], -1)[
+        0
+    ]
 
 
 def _log_usual(seen: np.ndarray, kinds: np.ndarray) -> np.ndarray:
@@ -113,7 +120,9 @@ def _log_usual(seen: np.ndarray, kinds: np.ndarray) -> np.ndarray:
     return by_age * (sizes - typical) * figures / (figures + 3)
 
 
-def _jumps(growth: np.ndarray, variance: np.ndarray, years: np.ndarray, regions: np.ndarray, notes: Notes) -> np.ndarray:
+def _jumps(
+    growth: np.ndarray, variance: np.ndarray, years: np.ndarray, regions: np.ndarray, notes: Notes
+) -> np.ndarray:
     """The steps, of (time, region), in which a region gained or lost far more than it otherwise does."""
     judged = np.isfinite(growth).sum(axis=0) >= 3
     unusual = np.zeros_like(growth)

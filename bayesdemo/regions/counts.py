@@ -37,7 +37,9 @@ class Counts:
         return (self.sizes > 0).any(axis=-1)
 
     def of_regions(self, chosen: np.ndarray) -> Self:
-        figures, estimated = ({name: each[:, chosen] for name, each in d.items()} for d in (self.figures, self.estimated))
+        figures, estimated = (
+            {name: each[:, chosen] for name, each in d.items()} for d in (self.figures, self.estimated)
+        )
         return replace(self, regions=self.regions[chosen], figures=figures, estimated=estimated)
 
     def on_grid(
@@ -104,5 +106,7 @@ class Places:
 
 def some(names: Sequence[str] | np.ndarray, most: int = 4) -> str:
     """Such as "Ely, Wells and 12 more"."""
-    shown = [*map(str, names)] if len(names) <= most else [*map(str, names[: most - 1]), f"{len(names) - most + 1} more"]
+    shown = (
+        [*map(str, names)] if len(names) <= most else [*map(str, names[: most - 1]), f"{len(names) - most + 1} more"]
+    )
     return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else shown[0]

@@ -114,7 +114,9 @@ def _with_common_ages(table: pd.DataFrame, column: str, columns: list[str], note
 def _smallest_regions(counts: Counts, notes: Notes) -> tuple[Counts, dict[str, np.ndarray], dict[str, list[str]]]:
     """Without the rows that are sums of others; with the figures of the whole, if one was, and the provinces' parts."""
     names = counts.regions
-    figures = [each.swapaxes(0, 1).reshape(len(names), -1) for name, each in counts.figures.items() if name not in RATES]
+    figures = [
+        each.swapaxes(0, 1).reshape(len(names), -1) for name, each in counts.figures.items() if name not in RATES
+    ]
     sums, is_part = nesting.sums_among(names, figures), np.ones(len(names), dtype=bool)
     last = counts.reported[counts.reported.any(axis=1)][-1]
     for at, members in [*sums.items()]:
@@ -126,7 +128,9 @@ def _smallest_regions(counts: Counts, notes: Notes) -> tuple[Counts, dict[str, n
     whole = next((at for at, members in sums.items() if np.isin(np.flatnonzero(is_part), members).all()), None)
     provinces = {str(names[at]): names[members].tolist() for at, members in sums.items() if at != whole}
     if provinces:
-        notes.add(f"Sums of other regions were not counted again: {some([*provinces])}. A forecast's `group` gives them.")
+        notes.add(
+            f"Sums of other regions were not counted again: {some([*provinces])}. A forecast's `group` gives them."
+        )
 
     whole = _nearly_the_whole(counts, is_part) if whole is None else whole
     if whole is None:

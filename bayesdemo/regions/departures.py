@@ -80,19 +80,31 @@ class Record:
 
     @classmethod
     def sized(
-        cls, seen: np.ndarray, counting: np.ndarray, people: np.ndarray, log_usual: np.ndarray, kinds: np.ndarray, years: int
+        cls,
+        seen: np.ndarray,
+        counting: np.ndarray,
+        people: np.ndarray,
+        log_usual: np.ndarray,
+        kinds: np.ndarray,
+        years: int,
     ) -> Self:
         return cls(seen, counting, np.log(np.maximum(people, 100) / _TYPICAL_SIZE), log_usual, kinds, years)
 
     def labelled(self, steps: np.ndarray) -> xr.Dataset:
         """The inverse of `of`."""
         dims = ("step", "region", "mode")
-        arrays = {"departure": (dims, self.seen), "counting": (dims, self.counting), "log_size": ("region", self.log_size)}
+        arrays = {
+            "departure": (dims, self.seen),
+            "counting": (dims, self.counting),
+            "log_size": ("region", self.log_size),
+        }
         arrays |= {"log_usual": ("mode", self.log_usual), "kind": ("mode", self.kinds)}
         return xr.Dataset(arrays, {"step": steps, "mode": np.arange(len(self.kinds))}, {"years": self.years})
 
     def of_regions(self, chosen: np.ndarray) -> Self:
-        return replace(self, seen=self.seen[:, chosen], counting=self.counting[:, chosen], log_size=self.log_size[chosen])
+        return replace(
+            self, seen=self.seen[:, chosen], counting=self.counting[:, chosen], log_size=self.log_size[chosen]
+        )
 
     @property
     def parameters(self) -> list[str]:
@@ -107,7 +119,9 @@ class Record:
         """From parameters of (draw,), arrays that broadcast to (draw, region, mode)."""
 
         def by_mode(name: str) -> Array:
-            return sum(drawn[f"{kind}_{name}"][:, None, None] * (self.kinds == kind) for kind in sorted(set(self.kinds)))
+            return sum(
+                drawn[f"{kind}_{name}"][:, None, None] * (self.kinds == kind) for kind in sorted(set(self.kinds))
+            )
 
         smallness, emphasis, chance = (drawn[name][:, None, None] for name in ("smallness", "emphasis", "chance"))
         size = xp.exp(emphasis * self.log_usual - smallness * self.log_size[:, None])
@@ -125,7 +139,13 @@ class Record:
         def past(xp: Any, state: Arrays, _: None, now: Arrays) -> Arrays:
             noise = scales["noise"] + scales["chance"] * now["counting"]
             mean, doubt, surprise, spread = update(
-                state["mean"], state["doubt"], now["seen"], now["known"], scales["variance"], scales["persistence"], noise
+                state["mean"],
+                state["doubt"],
+                now["seen"],
+                now["known"],
+                scales["variance"],
+                scales["persistence"],
+                noise,
             )
             squares = state["squares"] + (surprise**2 / spread).sum(axis=-1)
             return {"mean": mean, "doubt": doubt, "squares": squares}

@@ -43,7 +43,9 @@ def ranked(table: pd.DataFrame) -> Figure:
 def against_size(growth: pd.DataFrame, people: pd.Series) -> Figure:
     figure, (axes,) = new_figure(height=4.4)
     people, few = people[growth.index].clip(lower=1), len(growth) <= 300
-    axes.vlines(people, growth["lower_80"], growth["upper_80"], color=BLUE, alpha=0.3 if few else 0.05, label="80% interval")
+    axes.vlines(
+        people, growth["lower_80"], growth["upper_80"], color=BLUE, alpha=0.3 if few else 0.05, label="80% interval"
+    )
     axes.plot(people, growth["median"], "o", color=BLUE, markersize=4 if few else 1.5, label="Median")
     axes.axhline(0, color=GREY, linewidth=0.8)
     for name in dict.fromkeys([growth.index[0], growth.index[-1], people.idxmax(), people.idxmin()]):

@@ -71,7 +71,9 @@ def _with_small_counts(
         hidden = empty & present[..., None] & (_expected(values, weights) < 3 * limit + 2) & (limit > least)
         if hidden.any():
             taken = "none" if limit == 1 else f"below {limit:g}, the smallest count that is given"
-            notes.add(f"{name} is empty in {hidden.sum():,} cells where few would be expected, and is taken as {taken}.")
+            notes.add(
+                f"{name} is empty in {hidden.sum():,} cells where few would be expected, and is taken as {taken}."
+            )
     if not limit or not hidden.any():
         return values
     most = int(np.ceil(limit)) - 1
@@ -79,7 +81,9 @@ def _with_small_counts(
     for _ in range(_ROUNDS if most else 0):
         mean = _expected(values, weights)[hidden]
         chance, shifted = (_at_most(most - by, mean) - _at_most(least - 1 - by, mean) for by in (0, 1))
-        values[hidden] = np.clip(mean * ratio(shifted, chance, np.inf), least, most, where=mean > 0, out=0 * mean + least)
+        values[hidden] = np.clip(
+            mean * ratio(shifted, chance, np.inf), least, most, where=mean > 0, out=0 * mean + least
+        )
     return values
 
 

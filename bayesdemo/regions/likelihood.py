@@ -59,7 +59,9 @@ def _as_operation() -> Any:
         __props__ = ()
 
         def make_node(self, scales: Any, *record: Any) -> Any:
-            return pytensor.graph.basic.Apply(self, [scales, *record], [pt.tensor(shape=(5, 2, *record[0].type.shape[1:]))])
+            return pytensor.graph.basic.Apply(
+                self, [scales, *record], [pt.tensor(shape=(5, 2, *record[0].type.shape[1:]))]
+            )
 
         def perform(self, node: Any, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
             scales, *record = (np.ascontiguousarray(array).reshape(len(array), -1) for array in inputs)
@@ -96,7 +98,9 @@ def _sums_and_slopes(scales: np.ndarray, seen: np.ndarray, known: np.ndarray, co
     return sums
 
 
-def replicate(record: Record, drawn: Mapping[str, np.ndarray], level: xr.DataArray, rng: np.random.Generator) -> Replication:
+def replicate(
+    record: Record, drawn: Mapping[str, np.ndarray], level: xr.DataArray, rng: np.random.Generator
+) -> Replication:
     """One step ahead. A point is a region in a period: the likelihood is of all its modes, the replicate of its level."""
     draws = len(drawn["likeness"])
     blocks = [
@@ -110,7 +114,9 @@ def replicate(record: Record, drawn: Mapping[str, np.ndarray], level: xr.DataArr
     return Replication(level.to_dataset(), replicated, likelihood)
 
 
-def _one_step_ahead(record: Record, drawn: Mapping[str, np.ndarray], rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+def _one_step_ahead(
+    record: Record, drawn: Mapping[str, np.ndarray], rng: np.random.Generator
+) -> tuple[np.ndarray, ...]:
     scales, likeness = record.scales(np, drawn), drawn["likeness"][:, None]
     mean, doubt = 0 * scales["variance"], scales["variance"]
     squares = log_spreads = before = np.zeros(mean.shape[:2])
@@ -118,7 +124,9 @@ def _one_step_ahead(record: Record, drawn: Mapping[str, np.ndarray], rng: np.ran
     for seen, known, counting in zip(np.nan_to_num(record.seen), record.known, record.counting, strict=True):
         noise = scales["noise"] + scales["chance"] * counting
         expected = (scales["persistence"] * mean)[..., 0]
-        mean, doubt, surprise, spread = update(mean, doubt, seen, known, scales["variance"], scales["persistence"], noise)
+        mean, doubt, surprise, spread = update(
+            mean, doubt, seen, known, scales["variance"], scales["persistence"], noise
+        )
         freedom = likeness + figures
         replicates.append(expected + np.sqrt(spread[..., 0] * (likeness + squares) / freedom) * rng.standard_t(freedom))
         squares = squares + (surprise**2 / spread).sum(axis=-1)

@@ -53,7 +53,9 @@ class Regional(ProcessModel):
 
     def __post_init__(self) -> None:
         own, of_whole = ChosenPriors.of(self.default_priors(), {}, self.priors), cast(ChosenPriors, self.whole.priors)
-        object.__setattr__(self, "priors", ChosenPriors({**of_whole, **own}, own.given, of_whole.changed | own.changed, {}))
+        object.__setattr__(
+            self, "priors", ChosenPriors({**of_whole, **own}, own.given, of_whole.changed | own.changed, {})
+        )
         for name in ("name", "scored", "scenarios"):
             object.__setattr__(self, name, getattr(self.whole, name))
 
@@ -109,7 +111,10 @@ class Regional(ProcessModel):
     def replicate(self, observed: xr.Dataset, posterior: xr.Dataset, rng: np.random.Generator) -> Replication:
         regional = self.of_regions(observed)
         record = Record.of(regional)
-        chosen, drawn = likelihood.sample_of(record), {name: posterior[PREFIX + name].values for name in record.parameters}
+        chosen, drawn = (
+            likelihood.sample_of(record),
+            {name: posterior[PREFIX + name].values for name in record.parameters},
+        )
         level = regional["departure"].isel(mode=0, region=chosen, drop=True).rename(step="time")
         level = level.rename(f"{PREFIX}level").assign_attrs(long_name="the regions' differences from the whole")
         own = likelihood.replicate(record.of_regions(chosen), drawn, level, rng)
@@ -119,7 +124,11 @@ class Regional(ProcessModel):
         national, regional = self.of_whole(observed), self.of_regions(observed)
         whole, own = self.whole.history(national), self.regional_history(national, regional)
         variables = {
-            name: (("time", REGION, *whole[name].dims[1:]), with_total(np, whole[name].values, values, 1), whole[name].attrs)
+            name: (
+                ("time", REGION, *whole[name].dims[1:]),
+                with_total(np, whole[name].values, values, 1),
+                whole[name].attrs,
+            )
             for name, values in own.items()
             if name in whole
         }
@@ -140,7 +149,9 @@ class Regional(ProcessModel):
                 if name in history and name in self.variables
             }
         )
-        median = median.assign({name: each for name, each in whole.median.data_vars.items() if name not in self.variables})
+        median = median.assign(
+            {name: each for name, each in whole.median.data_vars.items() if name not in self.variables}
+        )
         return Reference(f"{whole.method}, with each region's ratio to the whole held", median)
 
     def scored_variables(self, observed: xr.Dataset) -> tuple[str, ...]:
@@ -163,10 +174,6 @@ class Regional(ProcessModel):
     @staticmethod
     def of_regions(observed: xr.Dataset) -> xr.Dataset:
         return parts.unpacked(observed, PREFIX)
-
-    def people(self, observed: xr.Dataset) -> pd.Series:
-        """Each region's size at the data's end."""
-        return self.of_regions(observed)["latest"].sum(["sex", "age"]).to_series().rename(self.size_name)
 
     def _tidy(self, data: Data) -> pd.DataFrame:
         column = data.attrs.get("regions")
@@ -229,6 +236,10 @@ class Regional(ProcessModel):
     @abstractmethod
     def regional_history(self, national: xr.Dataset, regional: xr.Dataset) -> Arrays:
         """What was observed of the `variables`, as (time, region, ...)."""
+
+    def without_chance(self, draws: xr.Dataset, national: xr.Dataset, regional: xr.Dataset) -> dict[str, Any]:
+        """Those of the regions' draws that differ if every count is just what is expected."""
+        return {}
 
     @abstractmethod
     def together(self, draws: xr.Dataset, national: xr.Dataset, regional: xr.Dataset) -> Arrays:

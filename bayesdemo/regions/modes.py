@@ -7,9 +7,7 @@ _ALL_YEARS, _ONE_YEAR = 0.5, 0.1
 _NEWTON_STEPS = 5
 
 
-def smooth_modes(
-    ages: np.ndarray, events: np.ndarray, *, reach: float, count: int
-) -> tuple[np.ndarray, np.ndarray]:
+def smooth_modes(ages: np.ndarray, events: np.ndarray, *, reach: float, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Patterns of (mode, sex, age), and the log of each one's usual size. The first is the level.
 
     The others are the main ways in which a smooth curve over sex and age can vary, where ages `reach` years apart are

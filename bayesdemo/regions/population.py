@@ -64,7 +64,9 @@ class RegionalCohort(Regional):
         ageing = _ageing(national, len(counts.regions), tuple(flows))
         if len(flows) < 2:
             lacking = " or ".join(name for name in ("births", "deaths") if name not in flows)
-            notes.add(f"The regions' {lacking} are not given, so what part of their growth is migration is an estimate.")
+            notes.add(
+                f"The regions' {lacking} are not given, so what part of their growth is migration is an estimate."
+            )
 
         record = changes.record_of(people, estimated, flows, ageing, national, counts.regions, notes)
         last = np.flatnonzero(np.isfinite(people).all(axis=(1, 2, 3)))[-1]
@@ -72,7 +74,9 @@ class RegionalCohort(Regional):
         if since := int(years[-1] - years[last]):
             whole = self.whole.history(national)["population"].values[-1]
             latest = whole * np.exp(replace(ageing, years=since).expected(latest[None])[0])
-        observed = np.where(estimated | (counts.on_grid(counts.withheld["population"], years, SEXES, ages) > 0), np.nan, people)
+        observed = np.where(
+            estimated | (counts.on_grid(counts.withheld["population"], years, SEXES, ages) > 0), np.nan, people
+        )
         arrays = {"population": (_DIMS, observed), "latest": (_DIMS[1:], latest)}
         arrays |= {name: (_DIMS[:2], shares) for name, shares in flows.items()}
         return record.assign(arrays).assign_coords(age=ages)

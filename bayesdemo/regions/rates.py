@@ -62,7 +62,9 @@ class RegionalRates(Regional):
         weights = np.nansum(whole_events[recent], axis=0)
         patterns, log_usual = modes.smooth_modes(middles, weights, reach=self.reach, count=self.modes)
         seen, counting = modes.departures_of(events[recent], expected[recent], patterns)
-        latest = pd.DataFrame(exposure.reshape(len(years), -1)).ffill().fillna(0).to_numpy()[-1].reshape(exposure.shape[1:])
+        latest = (
+            pd.DataFrame(exposure.reshape(len(years), -1)).ffill().fillna(0).to_numpy()[-1].reshape(exposure.shape[1:])
+        )
         kinds = np.array(["level", *["age"] * (len(patterns) - 1)])
         record = Record.sized(seen, counting, latest.sum(axis=(1, 2)), log_usual, kinds, step_of(national))
         arrays = {
@@ -98,6 +100,11 @@ class RegionalRates(Regional):
         events = (draws[recorded].values * exposure).sum(axis=2)
         rate = _weighed(draws[self.underlying].values, exposure)
         return self.outcomes(np, rate, events, exposure.sum(axis=0), national)
+
+    def without_chance(self, draws: xr.Dataset, national: xr.Dataset, regional: xr.Dataset) -> dict[str, Any]:
+        rates = draws[self.underlying].values.astype(float)
+        arrays = self.outcomes(np, rates, rates, np.ones(1), national)
+        return {name: draws[name].copy(data=array) for name, array in arrays.items()}
 
     def is_counted(self, scenario: Mapping[str, Any]) -> bool:
         return True
@@ -179,4 +186,6 @@ class RegionalFertility(RegionalRates):
 
     def regional_history(self, national: xr.Dataset, regional: xr.Dataset) -> Arrays:
         rates = self._cells(ratio(regional["events"].values, regional["exposure"].values))
-        return {name: np.where(np.isinf(each), np.nan, each) for name, each in fertility.of(np, rates, 0, national).items()}
+        return {
+            name: np.where(np.isinf(each), np.nan, each) for name, each in fertility.of(np, rates, 0, national).items()
+        }

@@ -49,7 +49,9 @@ def places(count, rng, smallest=3_000):
 
 def simulate(regions, years, rng, settling=30):
     """A table of year, region, sex and five-year age: population on 1 January, and the year's exposure and events."""
-    pull, push, fertility, delay, frailty = map(np.array, zip(*(CHARACTERS[kind] for kind, _ in regions.values()), strict=True))
+    pull, push, fertility, delay, frailty = map(
+        np.array, zip(*(CHARACTERS[kind] for kind, _ in regions.values()), strict=True)
+    )
     sizes, count = np.array([size for _, size in regions.values()]), len(regions)
     force = (0.0002 + 0.004 * (AGES == 0) + 0.00002 * np.exp(0.1 * AGES)) * np.array([[0.75], [1.25]])
     shape = np.exp(-force.cumsum(axis=1))
