@@ -21,7 +21,7 @@ from bayesdemo.core.points import Replication
 from bayesdemo.core.posterior import by_chain, pooled
 from bayesdemo.core.priors import Prior
 from bayesdemo.core.reference import Reference
-from bayesdemo.core.registry import register, regional
+from bayesdemo.core.registry import regional, register
 from bayesdemo.core.streams import random_stream
 from bayesdemo.core.threads import one_thread
 from bayesdemo.demography.periods import Period

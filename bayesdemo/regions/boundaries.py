@@ -1,6 +1,7 @@
 """Carries today's boundaries back through mergers and splits."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,7 +16,7 @@ _AGREEMENT = 0.15
 def on_latest_boundaries(counts: Counts, notes: Notes) -> Counts:
     """Where regions end or start, and the people lost in some turn up in others, the past is shared out anew."""
     periods = np.flatnonzero(counts.reported.any(axis=1))
-    for before, now in zip(periods[:-1], periods[1:], strict=True):
+    for before, now in pairwise(periods):
         if change := _change(counts, before, now):
             counts = _recast(counts, now, *change, notes)
     return counts.of_regions(counts.reported.any(axis=0))
@@ -52,7 +53,7 @@ def _recast(counts: Counts, now: int, old: np.ndarray, new: np.ndarray, notes: N
         pooled = values[:now, old].sum(axis=1, keepdims=True)
         values[:now, old], estimated[name][:now, new] = np.nan, new.sum() > 1
         values[:now, new] = pooled * shares
-    text = f"In {counts.years[now]}, {some(counts.regions[old])} became {some(counts.regions[new])}, to judge by their sizes."
+    text = f"By their sizes, {some(counts.regions[old])} became {some(counts.regions[new])} in {counts.years[now]}."
     if new.sum() == 1:
         notes.add(f"{text} Their earlier figures were added up.")
     else:

@@ -16,7 +16,7 @@ from bayesdemo.core.summary import TOTAL
 class Counts:
     """`figures` are by column, the regions' sizes first.
 
-    Of those that were filled in, the `estimated` are no evidence of their region, and the `withheld` are known to be small.
+    Of those filled in, the `estimated` are no evidence of their region, and the `withheld` are known to be small.
     """
 
     years: np.ndarray

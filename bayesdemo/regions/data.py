@@ -94,8 +94,8 @@ def _with_common_ages(table: pd.DataFrame, column: str, columns: list[str], note
         return table
     if rates := [name for name in columns if name in RATES]:
         raise InputError(
-            f"The age groups of {some(sizes.index[lacking.any(axis=1)])} differ from the others', and {rates[0]} cannot "
-            f"be added up over ages. Give {RATES[rates[0]]} in its place, or the same groups for all regions."
+            f"The age groups of {some(sizes.index[lacking.any(axis=1)])} differ from the others', and {rates[0]} "
+            f"cannot be added up over ages. Give {RATES[rates[0]]} in its place, or the same groups for all regions."
         )
     common = ages[~lacking.any().to_numpy()]
     notes.add(
@@ -155,7 +155,7 @@ def _nearly_the_whole(counts: Counts, is_part: np.ndarray) -> int | None:
     others = is_part & (positions != largest)
     if named and (share := _share_covered(counts, others, largest)) > 1 + _NEARLY_THE_SUM:
         raise InputError(
-            f"The regions add up to {share:.2f} times the rows of {counts.regions[largest]}, so some of them lie within "
+            f"The regions add up to {share:.2f} times the rows of {counts.regions[largest]}, so some lie within "
             "others, and the figures do not show which. Keep one level, with --where or by removing the larger units."
         )
     gap = np.abs(sizes[:, others].sum(axis=1) - sizes[:, largest]).sum()

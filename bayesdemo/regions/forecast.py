@@ -48,7 +48,7 @@ class RegionalForecast(Forecast):
     def exceeds(
         self, first: str | Iterable[str], second: str | Iterable[str], variable: str | None = None, **cell: Any
     ) -> pd.Series:
-        """For each period, the probability that one region or group is above another. `cell` is a `sex` and an `age`."""
+        """By period, the probability that one region or group is above another. `cell` is a `sex` and an `age`."""
         name = self._name(variable)
         one, other = (self._one_cell(self._together(each, chance=False)[name], **cell) for each in (first, second))
         return (one > other).mean("draw").to_series().rename("probability")

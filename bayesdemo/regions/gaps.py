@@ -111,8 +111,8 @@ def _check_periods(counts: Counts, notes: Notes) -> None:
         )
     if (stale := last < years[-1]).any():
         notes.warn(
-            f"There are no figures for {some(counts.regions[stale])} in {years[-1]}, so they start from an estimate, and "
-            f"their intervals are too narrow. Add those figures, or stop the data with --until {last.min()}."
+            f"There are no figures for {some(counts.regions[stale])} in {years[-1]}, so they start from an estimate, "
+            f"and their intervals are too narrow. Add those figures, or stop the data with --until {last.min()}."
         )
 
 

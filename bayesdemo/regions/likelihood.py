@@ -1,8 +1,6 @@
 """The likelihood of the regions' departures, with their lasting parts and their turbulence integrated out."""
 
-from collections.abc import Mapping
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -17,6 +15,7 @@ from bayesdemo.regions.departures import Record, update
 _FIGURES, _FEWEST_REGIONS, _MOST_REGIONS = 20_000, 20, 100
 _NUDGE = 1e-6
 _SCALES = ("variance", "persistence", "noise", "chance")
+_POWERS = ("smallness", "emphasis")
 _DRAWS_AT_ONCE = 50
 
 _update = compiled(update, inline="always")
@@ -30,44 +29,49 @@ def sample_of(record: Record) -> np.ndarray:
     return np.sort(by_size[np.linspace(0, len(by_size) - 1, count).round().astype(int)])
 
 
-def _log_density(lgamma: Any, log: Any, squares: Array, log_spreads: Array, figures: Array, likeness: Array) -> Array:
+def _log_density(squares: Array, log_spreads: Array, figures: Array, likeness: Array) -> Array:
     """Of a region's surprises, which are jointly Student-t."""
-    shape = lgamma((likeness + figures) / 2) - lgamma(likeness / 2) - figures / 2 * log(np.pi * likeness)
-    return shape - log_spreads / 2 - (likeness + figures) / 2 * log(1 + squares / likeness)
+    shape = gammaln((likeness + figures) / 2) - gammaln(likeness / 2) - figures / 2 * np.log(np.pi * likeness)
+    return shape - log_spreads / 2 - (likeness + figures) / 2 * np.log(1 + squares / likeness)
 
 
 def log_likelihood(record: Record, parameters: Mapping[str, Array]) -> Array:
     """For PyMC. The filter runs outside the graph, and comes back in as its value and its slopes."""
+    import pytensor
     import pytensor.tensor as pt
     from pytensor.gradient import disconnected_grad
 
-    scales = record.scales(pt, {name: value[None] for name, value in parameters.items()})
-    scales = pt.log(pt.concatenate([pt.broadcast_to(scales[name], (1, *record.seen.shape[1:])) for name in _SCALES]))
-    here = disconnected_grad(scales)
-    sums = _as_operation()(here, *map(pt.constant, (np.nan_to_num(record.seen), record.known, record.counting)))
-    sums = (sums[0] + (sums[1:] * (scales - here)[:, None]).sum(axis=0)).sum(axis=-1)
-    figures = record.known.sum(axis=(0, 2))
-    return _log_density(pt.gammaln, pt.log, sums[0], sums[1], figures, parameters["likeness"]).sum()
+    point = pt.stack([value if name in _POWERS else pt.log(value) for name, value in parameters.items()])
+    here = disconnected_grad(point)
+    value, slopes = pytensor.wrap_py([here.type], [pt.dscalar, here.type])(_filter_of(record, [*parameters]))(here)
+    return value + slopes @ (point - here)
 
 
-@cache
-def _as_operation() -> Any:
-    import pytensor
-    import pytensor.tensor as pt
+def _filter_of(record: Record, names: list[str]) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
+    # The logs of the scales are linear in those of the parameters, so one trial of each gives its effects.
+    trials = {
+        name: row if name in _POWERS else np.exp(row) for name, row in zip(names, np.eye(len(names)), strict=True)
+    }
+    scales, (steps, regions, modes) = record.scales(np, trials), record.seen.shape
+    effects = np.log([np.broadcast_to(scales[name], (len(names), regions, modes)) for name in _SCALES])
+    effects = effects.swapaxes(0, 1).reshape(len(names), -1)
+    data = [
+        each.reshape(steps, regions * modes).copy()
+        for each in (np.nan_to_num(record.seen), record.known, record.counting)
+    ]
+    figures, freedom = record.known.sum(axis=(0, 2)), names.index("likeness")
 
-    class Filter(pytensor.graph.op.Op):
-        __props__ = ()
+    def value_and_slopes(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        sums = _sums_and_slopes(np.exp(point @ effects).reshape(len(_SCALES), -1), *data)
+        squares, log_spreads = sums[0].reshape(2, regions, modes).sum(axis=-1)
+        likeness = np.exp(point[freedom] - np.array([[0], [_NUDGE]]))
+        value, nudged = _log_density(squares, log_spreads, figures, likeness).sum(axis=-1)
+        weights = np.repeat((likeness[0] + figures) / (likeness[0] + squares), modes)
+        slopes = effects @ (sums[1:, 0] * weights + sums[1:, 1]).ravel() / -2
+        slopes[freedom] = (value - nudged) / _NUDGE
+        return np.asarray(value), slopes
 
-        def make_node(self, scales: Any, *record: Any) -> Any:
-            return pytensor.graph.basic.Apply(
-                self, [scales, *record], [pt.tensor(shape=(5, 2, *record[0].type.shape[1:]))]
-            )
-
-        def perform(self, node: Any, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
-            scales, *record = (np.ascontiguousarray(array).reshape(len(array), -1) for array in inputs)
-            outputs[0][0] = _sums_and_slopes(np.exp(scales), *record).reshape(node.outputs[0].type.shape)
-
-    return Filter()
+    return value_and_slopes
 
 
 @compiled
@@ -101,7 +105,7 @@ def _sums_and_slopes(scales: np.ndarray, seen: np.ndarray, known: np.ndarray, co
 def replicate(
     record: Record, drawn: Mapping[str, np.ndarray], level: xr.DataArray, rng: np.random.Generator
 ) -> Replication:
-    """One step ahead. A point is a region in a period: the likelihood is of all its modes, the replicate of its level."""
+    """One step ahead. A point is a region's period: the likelihood is of all modes, the replicate of the level."""
     draws = len(drawn["likeness"])
     blocks = [
         _one_step_ahead(record, {name: values[first : first + _DRAWS_AT_ONCE] for name, values in drawn.items()}, rng)
@@ -131,7 +135,7 @@ def _one_step_ahead(
         replicates.append(expected + np.sqrt(spread[..., 0] * (likeness + squares) / freedom) * rng.standard_t(freedom))
         squares = squares + (surprise**2 / spread).sum(axis=-1)
         log_spreads, figures = log_spreads + (known * np.log(spread)).sum(axis=-1), figures + known.sum(axis=-1)
-        so_far = _log_density(gammaln, np.log, squares, log_spreads, figures, likeness)
+        so_far = _log_density(squares, log_spreads, figures, likeness)
         densities.append(so_far - before)
         before = so_far
     return np.stack(replicates, axis=1, dtype=np.float32), np.stack(densities, axis=1, dtype=np.float32)

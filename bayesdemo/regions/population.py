@@ -11,7 +11,7 @@ from bayesdemo import io
 from bayesdemo.cohort import outputs
 from bayesdemo.cohort.latest import Latest
 from bayesdemo.core.priors import Beta, LogNormal
-from bayesdemo.core.process import Array, Arrays, Future
+from bayesdemo.core.process import Arrays, Future
 from bayesdemo.demography.projection import SEXES
 from bayesdemo.errors import Notes
 from bayesdemo.regions import changes

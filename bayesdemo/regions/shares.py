@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesdemo.core.process import Array
 
-# Students and soldiers are replaced by others of their age: of these ages, this share stays with the place in five years.
+# Students and soldiers are replaced by others like them: of these ages, this share stays with the place in five years.
 _PASSING_THROUGH, _STAYS_WITH_PLACE = (15, 35), 0.3
 
 

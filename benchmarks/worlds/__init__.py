@@ -23,6 +23,7 @@ class Outcome:
     time: Any = None
     sex: str | None = None
     age: int | str | None = None
+    region: str = "total"
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import bayesdemo as bd
+from bayesdemo.core.registry import regional
 from bayesdemo.demography.mothers import model_fertility
 from worlds import Flaw, Outcome, World
 
@@ -80,3 +81,48 @@ def simulate(regions, years, rng, settling=30):
     index = pd.MultiIndex.from_product(keys, names=["year", "region", "sex", "age"])
     values = np.moveaxis(columns, 1, -1).reshape(-1, 4)
     return pd.DataFrame(values, index, ["population", "exposure", "deaths", "births"]).reset_index()
+
+
+def _world(model, columns, rng, horizon, step=1):
+    """Twenty regions; the outcomes are of the largest, a middling one and the smallest."""
+    regions = places(20, rng)
+    table = simulate(regions, (2000, 2020 + horizon * step), rng).query(f"year % {step} == 0")
+    table = table[["year", "region", "sex", "age", *columns]]
+    joint = regional(model, "region")
+    last = joint.history(joint.observe(table)[1]).isel(time=-1)
+    by_size, name = sorted(regions, key=lambda region: regions[region][1]), model.scored[0]
+    cell = {"sex": "female", "age": 0} if name == "life_expectancy" else {}
+    outcomes = {}
+    for label, region in (("smallest", by_size[0]), ("middling", by_size[10]), ("largest", by_size[-1])):
+        value = float(last[name].sel(region=region, **cell).sum())
+        outcomes[f"{name}, {label} region"] = Outcome(name, value, region=region, **cell)
+    return World(joint, table[table["year"] <= 2020], horizon, outcomes)
+
+
+WORLDS = {
+    "population": lambda rng: _world(bd.Cohort(), ["population"], rng, 2, step=5),
+    "mortality": lambda rng: _world(bd.Mortality(), ["deaths", "exposure"], rng, 10),
+    "fertility": lambda rng: _world(bd.Fertility(), ["births", "exposure"], rng, 10),
+}
+
+
+def _short(world, rng):
+    return replace(world, data=world.data[world.data["year"] >= 2015])
+
+
+def _rounded(world, rng):
+    counts = world.data.columns[4:]
+    return replace(world, data=world.data.assign(**{name: 5 * (world.data[name] / 5).round() for name in counts}))
+
+
+def _with_the_whole(world, rng):
+    whole = world.data.groupby(["year", "sex", "age"], as_index=False)[[*world.data.columns[4:]]].sum(min_count=1)
+    return replace(world, data=pd.concat([world.data, whole.assign(region="Country")], ignore_index=True))
+
+
+def _late(world, rng):
+    late = rng.choice(world.data["region"].unique(), 4, replace=False)
+    return replace(world, data=world.data[~world.data["region"].isin(late) | (world.data["year"] >= 2010)])
+
+
+FLAWS = {"short": Flaw(_short), "rounded": Flaw(_rounded), "with the whole": Flaw(_with_the_whole), "late": Flaw(_late)}
