@@ -49,9 +49,8 @@ def log_likelihood(record: Record, parameters: Mapping[str, Array]) -> Array:
 
 def _filter_of(record: Record, names: list[str]) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
     # The logs of the scales are linear in those of the parameters, so one trial of each gives its effects.
-    trials = {
-        name: row if name in _POWERS else np.exp(row) for name, row in zip(names, np.eye(len(names)), strict=True)
-    }
+    unit = dict(zip(names, np.eye(len(names)), strict=True))
+    trials = {name: row if name in _POWERS else np.exp(row) for name, row in unit.items()}
     scales, (steps, regions, modes) = record.scales(np, trials), record.seen.shape
     effects = np.log([np.broadcast_to(scales[name], (len(names), regions, modes)) for name in _SCALES])
     effects = effects.swapaxes(0, 1).reshape(len(names), -1)
