@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 
 from bayesdemo.balance import dating
-from bayesdemo.balance.totals import FLOWS, interpolated, resolution
+from bayesdemo.balance.data import FLOWS, interpolated, resolution
 from bayesdemo.core import phrases
 from bayesdemo.errors import InputError, Notes
+from bayesdemo.migration.jumps import find_jumps
 
 # A residual under this share of the population is no sign of migration: averaging two counts to mid-year leaves one.
 _NEGLIGIBLE = 5e-5
@@ -23,7 +24,7 @@ _RECENT_YEARS = 5
 
 
 def close_accounts(totals: xr.Dataset, date: str | None, closed: bool | None, notes: Notes) -> xr.Dataset:
-    """Add `residual`, `net_migration` (the residual included) and `year_end`, and the attributes that they rest on.
+    """Add `residual`, `net_migration` (the residual included), `jump` and `year_end`, and the attributes that they rest on.
 
     `year_end` is the population on 31 December. It has no gaps, and stops at the last year whose flows are all known.
     """
@@ -36,13 +37,16 @@ def close_accounts(totals: xr.Dataset, date: str | None, closed: bool | None, no
     between_counts = dating.residuals(population, change, date)
     residual = dating.by_calendar_year(between_counts, date)
 
-    closes = _closes(totals, between_counts)
+    people, years = interpolated(population, hold=True)[:-1, None, None], totals["time"].values
+    jumps = find_jumps(people, between_counts[:, None, None], np.zeros(1), years[1:], 1, notes)
+    jump = dating.by_calendar_year(1.0 * jumps, date) > 0
+    closes = _closes(totals, np.where(jumps, 0, between_counts))
     closed = _is_closed(totals, closes, closed, notes)
     if not closed:
         _note_residual(totals, between_counts, closes, notes)
-    recent = np.median(residual[np.isfinite(residual)][-_RECENT_YEARS:])
+    recent = np.median(residual[np.isfinite(residual) & ~jump][-_RECENT_YEARS:])
     migration = np.where(np.isnan(residual), stated + recent, recorded + residual)
-    migration = np.zeros_like(migration) if closed else migration
+    migration = np.where(jump, residual, 0) if closed else migration
 
     summed = (totals["cumulative_births"] + totals["cumulative_deaths"]).notnull().values
     settled = np.flatnonzero(summed & np.isfinite(migration))
@@ -57,6 +61,7 @@ def close_accounts(totals: xr.Dataset, date: str | None, closed: bool | None, no
     accounts = totals.assign(
         residual=("time", np.where(known, residual, np.nan)),
         net_migration=("time", np.where(known, migration, np.nan)),
+        jump=("time", jump),
         year_end=("time", year_end),
     )
     return accounts.assign_attrs(reference_date=date, closed=closed)

@@ -1,67 +1,83 @@
 """The paper's form with uncertainty: each percentage growth is a random walk about a straight line."""
 
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
 import numpy as np
 import xarray as xr
 from scipy import stats
 
 from bayesdemo.balance import forward
-from bayesdemo.balance.reference import GROWTHS, latest, recent_changes, usable
-from bayesdemo.core.model import Replication
+from bayesdemo.balance.reference import GROWTHS, by_growth, latest, recent_changes, usable
+from bayesdemo.core.parts import joined
+from bayesdemo.core.points import Replication
+from bayesdemo.core.priors import LogNormal, Normal, Prior
+from bayesdemo.core.process import Array, Arrays, Future, Process
 from bayesdemo.errors import Notes
 
-#: Each fitted series, and the parameters of its mean and its standard deviation.
-PARAMETERS = {
-    "birth_growth_change": ("birth_slope", "birth_noise"),
-    "death_growth_change": ("death_slope", "death_noise"),
-    "migration_rate": ("migration_mean", "migration_noise"),
+if TYPE_CHECKING:
+    import pymc as pm
+
+#: Each fitted series: what it is, and the parameters of its mean and its standard deviation.
+SERIES = {
+    "birth_growth_change": ("yearly change in the percentage growth of cumulative births", "birth_slope", "birth_noise"),
+    "death_growth_change": ("yearly change in the percentage growth of cumulative deaths", "death_slope", "death_noise"),
+    "migration_rate": ("net migration per thousand people a year", "migration_mean", "migration_noise"),
 }
+
+
+def priors() -> dict[str, Prior]:
+    """Weak, so that the posterior agrees with the paper's method."""
+    found: dict[str, Prior] = {}
+    for (what, mean, sd), (spread, size) in zip(SERIES.values(), [(1, 0.03), (1, 0.03), (5, 2)], strict=True):
+        found[mean] = Normal(0, spread, about=f"mean {what}")
+        found[sd] = LogNormal(size, 1.5, about=f"standard deviation of the {what}")
+    return found
 
 
 def fitted_series(observed: xr.Dataset, trend_years: int) -> dict[str, xr.DataArray]:
     """The recent changes of both growths, in points, and recent net migration per thousand."""
     series = [recent_changes(usable(observed, variable), trend_years) for variable in GROWTHS.values()]
-    migration = usable(observed, "net_migration")
-    rate = (1000 * migration / (observed["year_end"] - migration)).where(not observed.attrs["closed"])
-    series.append(rate.dropna("time").isel(time=slice(-trend_years, None)))
-    return {name: values.drop_attrs().drop_vars("excluded") for name, values in zip(PARAMETERS, series, strict=True)}
+    migration = usable(observed, "net_migration").where(~observed["jump"] & (not observed.attrs["closed"]))
+    series.append((1000 * migration / (observed["year_end"] - migration)).dropna("time")[-trend_years:])
+    return {name: values.drop_attrs().drop_vars("excluded") for name, values in zip(SERIES, series, strict=True)}
 
 
-def _law(posterior: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray]:
-    mean, sd = PARAMETERS[name]
-    return posterior[mean].values[:, None], posterior[sd].values[:, None]
+def build(observed: xr.Dataset, priors: Mapping[str, Prior], trend_years: int) -> "pm.Model":
+    import pymc as pm
+
+    with pm.Model() as model:
+        for name, series in fitted_series(observed, trend_years).items():
+            values = pm.Data(f"{name}_seen", series.values)
+            pm.Normal(name, *(priors[key].variable(key) for key in SERIES[name][1:]), observed=values, shape=values.shape)
+    return model
 
 
-def simulate(
-    observed: xr.Dataset, posterior: xr.Dataset, future: np.ndarray, rng: np.random.Generator, notes: Notes
-) -> xr.Dataset:
-    years, draws = forward.open_years(observed, future), posterior.sizes["draw"]
-    growths = []
-    for path, variable in GROWTHS.items():
-        origin, start = latest(usable(observed, variable))
-        changes = rng.normal(*_law(posterior, f"{path}_change"), (draws, years[-1] - origin))
-        walk = start + np.column_stack([np.zeros(draws), changes.cumsum(axis=1)])
-        growths.append(walk[:, np.maximum(years - origin, 0)] / 100)
-        if (share := (growths[-1] < 0).any(axis=1).mean()) > forward.NOTEWORTHY:
-            notes.add(f"The line for {path} reaches zero on {share:.1%} of the paths, and was not let fall below it.")
-    births, deaths = np.maximum(growths, 0)
-    migration = rng.normal(*_law(posterior, "migration_rate"), (draws, years.size)) / 1000
-    if observed.attrs["closed"]:
-        migration[:] = 0
+def process(observed: xr.Dataset, periods: np.ndarray, notes: Notes) -> Process:
+    years = forward.open_years(observed, periods)
+    starts = {path: latest(usable(observed, variable)) for path, variable in GROWTHS.items()}
+    walked = np.arange(min(origin for origin, _ in starts.values()), years[-1]) + 1
 
-    def flows(year: forward.Opening) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        born, dead = year.cumulative_births * births[:, year.step], year.cumulative_deaths * deaths[:, year.step]
-        return born, dead, (year.population + born - dead).clip(0) * migration[:, year.step]
+    def drawn(future: Future, name: str, dim: str) -> Array:
+        mean, sd = (future.posterior[key][:, None] for key in SERIES[name][1:])
+        return mean + sd * future.normal(f"{name}_shock", dim)
 
-    return forward.carry_forward(observed, future, flows, draws, notes)
+    def rates(future: Future) -> Arrays:
+        paths = {"gain": drawn(future, "migration_rate", "year") / 1000 * (not observed.attrs["closed"])}
+        for path, (origin, start) in starts.items():
+            since = (walked[:, None] > origin) & (walked[:, None] <= years)
+            paths[path] = future.xp.maximum(start + drawn(future, f"{path}_change", "walked") @ (1.0 * since), 0)
+        return paths
+
+    notes.add("A percentage growth whose line reaches zero is not let fall below it, and its events then cease.")
+    return forward.accounts(observed, periods, rates, by_growth, notes, {"walked": walked})
 
 
 def replicate(observed: xr.Dataset, posterior: xr.Dataset, trend_years: int, rng: np.random.Generator) -> Replication:
-    series = {name: values for name, values in fitted_series(observed, trend_years).items() if values.size}
-    seen = xr.merge([values.rename(name) for name, values in series.items()], join="outer")
-    replicated, log_likelihood = xr.Dataset(coords=seen.coords), xr.Dataset(coords=seen.coords)
-    for name in series:
-        law, values = stats.norm(*_law(posterior, name)), seen[name].values
-        again = law.rvs((posterior.sizes["draw"], values.size), random_state=rng)
-        replicated[name] = ("draw", "time"), np.where(np.isnan(values), np.nan, again)
-        log_likelihood[name] = ("draw", "time"), law.logpdf(values)
-    return Replication(seen, replicated, log_likelihood)
+    parts = []
+    for name, seen in fitted_series(observed, trend_years).items():
+        law = stats.norm(*(posterior[key].values[:, None] for key in SERIES[name][1:]))
+        drawn = law.rvs((posterior.sizes["draw"], seen.size), random_state=rng), law.logpdf(seen.values)
+        arrays = seen.assign_attrs(long_name=SERIES[name][0]), *((("draw", "time"), values) for values in drawn)
+        parts.append(Replication(*(xr.Dataset({name: array}, seen.coords) for array in arrays)))
+    return joined(part for part in parts if part.observed.sizes["time"])

@@ -1,42 +1,76 @@
-"""The balance model: population from annual totals of births and deaths."""
+"""The balance model: population from annual totals of births and deaths.
+
+In the default form the totals imply a TFR, a life expectancy and a rate of migration for each year (`inverse`). The
+fertility, mortality and migration models forecast those, and the ages that the totals imply are projected with them.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemo.balance import forward, growth, reference
+from bayesdemo.balance import components, forward, growth, inverse, learning, reference
 from bayesdemo.balance.accounts import close_accounts
+from bayesdemo.balance.data import FLOWS, check_length, read_totals
 from bayesdemo.balance.dating import ReferenceDate
 from bayesdemo.balance.forecast import BalanceForecast
 from bayesdemo.balance.indicators import accuracy
-from bayesdemo.balance.priors import echo_priors, growth_priors
-from bayesdemo.balance.totals import PURPOSE, read_totals
-from bayesdemo.core.model import Data, Model, Replication
+from bayesdemo.core.chosen_priors import Former
+from bayesdemo.core.learning_model import LearningModel
+from bayesdemo.core.model import Data, Model
 from bayesdemo.core.options import FrozenMapping
-from bayesdemo.core.priors import Prior
+from bayesdemo.core.panel import Panel
+from bayesdemo.core.parts import Part, joined, priors_of_parts
+from bayesdemo.core.points import Replication
+from bayesdemo.core.priors import Beta, LogNormal, Prior, parse_prior
+from bayesdemo.core.process import Array, Arrays, Future, Process
 from bayesdemo.core.reference import Reference
 from bayesdemo.errors import InputError, Notes
+from bayesdemo.fertility.model import Fertility
+from bayesdemo.migration.model import Migration
+from bayesdemo.mortality.model import Mortality
 
 if TYPE_CHECKING:
     import pymc as pm
 
-# Fewer years than the first show no trend; with fewer than the second, the ages rest mostly on the starting guess.
-_FEWEST_YEARS, _SHORT_RECORD = 5, 15
+#: Inferred ages are never quite right, so each component also takes yearly shocks that no record shows.
+SURPRISES = {
+    "fertility_surprise": "a year's lasting change in log fertility, beyond the fertility model's",
+    "mortality_surprise": "a year's lasting change in log mortality, beyond the mortality model's",
+    "migration_surprise": "a year's net migration a head, beyond the migration model's",
+}
+# The components' priors that totals have no use for: those of ages, sexes and five-year steps.
+_UNUSED = ("fertility_age_", "migration_cohort_", "migration_yearly_cohort_", "_sex")
+_UNUSED += ("migration_noise", "migration_momentum", "migration_persistence")
+_FORMER = {
+    "fertility_fluctuation": Former(LogNormal(0.008, 1.3), ("fertility_level_noise",)),
+    "fertility_lasting_share": Former(Beta(2, 1.2), ("fertility_level_noise",), power=0.5),
+    "fertility_turn": Former(LogNormal(0.005, 0.5), ("fertility_level_noise", "fertility_surprise")),
+    "mortality_fluctuation": Former(LogNormal(0.01, 1.3), ("mortality_shock_common", "mortality_level_common")),
+    "mortality_lasting_share": Former(Beta(1.2, 2), ("mortality_level_common",), power=0.5),
+    "mortality_turn": Former(LogNormal(0.002, 0.5), ("mortality_drift_common",)),
+    "migration_fluctuation": Former(LogNormal(0.002, 1.3), ("migration_yearly_noise",)),
+    "migration_lasting_share": Former(Beta(4, 1), ("migration_yearly_momentum",)),
+    "migration_turn": Former(LogNormal(0.00007, 0.3), ("migration_yearly_persistence",)),
+}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Balance(Model):
+class Balance(LearningModel):
     """Population, births, deaths and net migration from their annual totals.
 
     form: "echo" projects the ages that the totals imply; "growth" is Zakharov's trends in two percentage growths.
     reference_date: the month and day of the population count. By default it is recognised from the balance.
     closed: whether the population has no migration. By default it is recognised from the balance.
     birth_growth, death_growth: the reference method's paths, as {year: percent}. By default they are fitted.
+    reference_until: the last year for which the reference method gives figures. By default it goes on.
     trend_years: how many recent years give the slopes of the fitted paths and of the form "growth".
+    detect_crises: whether to set apart crises, and last years that look incomplete.
+    suppressed_below: the limit under which counts marked as suppressed were withheld. By default it is inferred.
     """
 
     form: Literal["echo", "growth"] = "echo"
@@ -44,12 +78,15 @@ class Balance(Model):
     closed: bool | None = None
     birth_growth: Mapping[int, float] | None = None
     death_growth: Mapping[int, float] | None = None
+    reference_until: int | None = None
     trend_years: int = 10
+    detect_crises: bool = True
+    suppressed_below: float | None = None
 
     name = "balance"
+    learns = ("balance", "fertility", "mortality", "migration")
     scored = ("population", "births", "deaths")
     forecast_type = BalanceForecast
-    replicates = 250
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -60,70 +97,121 @@ class Balance(Model):
                 object.__setattr__(self, name, FrozenMapping(reference.checked_path(name, path)))
 
     def default_priors(self) -> dict[str, Prior]:
-        return echo_priors() if self.form == "echo" else growth_priors()
+        if self.form == "growth":
+            return growth.priors()
+        learned, of_parts = self.vintage["balance"], priors_of_parts(self, Fertility, Mortality, Migration)
+        own = {name: replace(parse_prior(learned[name]), about=about) for name, about in SURPRISES.items()}
+        return {name: prior for name, prior in of_parts.items() if not any(word in name for word in _UNUSED)} | own
+
+    def former_priors(self) -> Mapping[str, Former]:
+        return _FORMER if self.form == "echo" else {}
+
+    @cached_property
+    def _all_parts(self) -> dict[str, Part]:
+        parts = [Part.of(self, kind, detect_crises=self.detect_crises) for kind in (Fertility, Mortality)]
+        return {part.model.name: part for part in (*parts, Part.of(self, Migration))}
+
+    def _parts(self, observed: xr.Dataset) -> dict[str, Part]:
+        return {name: part for name, part in self._all_parts.items() if name != "migration" or not observed.attrs["closed"]}
+
+    def prepare(self, table: pd.DataFrame, notes: Notes) -> xr.Dataset:
+        totals = read_totals(table, self.suppressed_below, self.detect_crises, notes)
+        accounts = close_accounts(totals, self.reference_date or table.attrs.get("reference_date"), self.closed, notes)
+        return accounts.assign_attrs(unit=table.attrs.get("unit", ""))
+
+    def refine(self, observed: xr.Dataset, notes: Notes) -> xr.Dataset:
+        check_length(observed, notes)
+        if self.form == "growth":
+            return observed
+        observed, excluded = inverse.with_implied_rates(observed), observed["time"].values[observed["excluded"]]
+        for name, part in self._parts(observed).items():
+            table, taken = getattr(components, name)(observed), Notes()
+            observed = part.observe(observed, table, taken, np.intersect1d(excluded, table.dropna()["year"]))
+            # Their other notes are of the tables made here, which the user never sees.
+            for texts, take in ((taken.remarks, notes.add), (taken.warnings, notes.warn)):
+                for text in filter(lambda text: "crisis" in text or "detect_crises" in text, texts):
+                    take(text)
+        return observed
+
+    def build(self, observed: xr.Dataset) -> "pm.Model":
+        import pymc as pm
+
+        if self.form == "growth":
+            return growth.build(observed, self.priors, self.trend_years)
+        with pm.Model() as model:
+            for part in self._parts(observed).values():
+                part.build(observed)
+        return model
+
+    def jump_off(self, observed: xr.Dataset, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+        """No data inform the surprises, so they need no sampler."""
+        if self.form == "growth":
+            return xr.Dataset()
+        states = xr.merge(part.jump_off(observed, posterior, rng) for part in self._parts(observed).values())
+        return states.assign({name: ("draw", learning.drawn(self.priors[name], posterior.sizes["draw"], rng)) for name in SURPRISES})
+
+    def process(self, observed: xr.Dataset, periods: np.ndarray, scenario: Mapping[str, Any], notes: Notes) -> Process:
+        if self.birth_growth or self.death_growth:
+            notes.add("The growth paths that were given set the reference method's scenario, not the Bayesian forecast.")
+        if self.form == "growth":
+            return growth.process(observed, periods, notes)
+        years = forward.open_years(observed, periods)
+        parts = {name: part.rates(observed, years, {}, notes) for name, part in self._parts(observed).items()}
+        persons = {name: components.persons(observed, name) for name in FLOWS}
+
+        def rates(future: Future) -> Arrays:
+            xp = future.xp
+
+            def surprises(name: str) -> Array:
+                return future.posterior[f"{name}_surprise"][:, None] * future.normal(f"{name}_surprises", "year")
+
+            tfr = parts["fertility"].unfold(future)["tfr"] * xp.exp(surprises("fertility").cumsum(axis=1))
+            log_rates = xp.log(parts["mortality"].unfold(future)["force_of_mortality"][:, :, 0])
+            log_rates = log_rates + surprises("mortality").cumsum(axis=1)[..., None]
+            gain = parts["migration"].unfold(future)["gain"] + surprises("migration") if "migration" in parts else 0 * tfr
+            drawn = {"tfr": tfr, "life_expectancy": components.life_expectancy(future, log_rates, observed), "gain": gain}
+            start = {"shares": future.each(observed["shares"].values[None])}
+            a_head = future.scan(inverse.step, start, None, drawn, keep=[*FLOWS, "net_migration"])
+            chance = {f"{name}_chance": future.normal(f"{name}_chance", "year") for name in FLOWS if persons[name]}
+            return {**a_head, **chance, "implied_tfr": tfr, "implied_life_expectancy": drawn["life_expectancy"]}
+
+        def flows(xp: Any, opening: Arrays, now: Arrays) -> tuple[Array, Array, Array]:
+            counts = {name: opening["year_end"] * now[name] for name in (*FLOWS, "net_migration")}
+            for name in filter(persons.get, FLOWS):
+                # The root of a Poisson count is nearly normal, with a standard deviation of a half.
+                root = xp.sqrt(xp.maximum(counts[name] - 0.25 / persons[name], 0))
+                counts[name] = xp.minimum((root + now[f"{name}_chance"] / 2 / persons[name] ** 0.5) ** 2, opening["year_end"])
+            return counts["births"], counts["deaths"], counts["net_migration"]
+
+        return forward.accounts(observed, periods, rates, flows, notes)
+
+    def replicate(self, observed: xr.Dataset, posterior: xr.Dataset, rng: np.random.Generator) -> Replication:
+        if self.form == "growth":
+            return growth.replicate(observed, posterior, self.trend_years, rng)
+        return joined(part.replicate(observed, posterior, rng) for part in self._parts(observed).values())
+
+    @classmethod
+    def learn(cls, panel: Panel, notes: Notes) -> Mapping[str, Mapping[str, Any]]:
+        return {"balance": learning.surprises(cls, panel, notes)}
+
+    def tested_years(self, observed: xr.Dataset) -> float:
+        return 20 if self.form == "growth" else 40
 
     def variants(self) -> dict[str, Model]:
         other = "growth" if self.form == "echo" else "echo"
         return {other: self.with_options(form=other)}
 
-    def prepare(self, table: pd.DataFrame, notes: Notes) -> xr.Dataset:
-        date = self.reference_date or table.attrs.get("reference_date")
-        accounts = close_accounts(read_totals(table, notes), date, self.closed, notes)
-        return accounts.assign_attrs(unit=table.attrs.get("unit", ""))
-
-    def refine(self, observed: xr.Dataset, notes: Notes) -> xr.Dataset:
-        years = int((observed["births"] + observed["deaths"]).where(~observed["excluded"]).count())
-        if years < _FEWEST_YEARS:
-            raise InputError(
-                f"Only {years} years have both births and deaths and are not excluded; {PURPOSE} needs {_FEWEST_YEARS}."
-            )
-        if years < _SHORT_RECORD:
-            notes.warn(
-                f"With only {years} years of births and deaths, the forecast rests mostly on the model's assumptions."
-            )
-        return observed
-
-    def build(self, observed: xr.Dataset) -> "pm.Model":
-        from bayesdemo.balance import graph
-
-        if self.form == "growth":
-            return graph.growth_model(observed, self.priors, self.trend_years)
-        return graph.echo_model(observed, self.priors)
-
-    # The default form needs Numba, which the reference method should not wait for, so it is imported where used.
-
-    def simulate(
-        self,
-        observed: xr.Dataset,
-        posterior: xr.Dataset,
-        future: np.ndarray,
-        scenario: Mapping[str, Any],
-        rng: np.random.Generator,
-        notes: Notes,
-    ) -> xr.Dataset:
-        from bayesdemo.balance import echo
-
-        if self.birth_growth or self.death_growth:
-            notes.add(
-                "The growth paths that were given set the reference method's scenario, not the Bayesian forecast."
-            )
-        return (echo if self.form == "echo" else growth).simulate(observed, posterior, future, rng, notes)
-
-    def replicate(self, observed: xr.Dataset, posterior: xr.Dataset, rng: np.random.Generator) -> Replication:
-        from bayesdemo.balance import echo
-
-        if self.form == "growth":
-            return growth.replicate(observed, posterior, self.trend_years, rng)
-        return echo.replicate(observed, posterior, rng)
-
     def history(self, observed: xr.Dataset) -> xr.Dataset:
-        from bayesdemo.balance import echo
-
-        return echo.history(observed) if self.form == "echo" else forward.past(observed)
+        return forward.past(observed)
 
     def project_reference(self, observed: xr.Dataset, future: np.ndarray, notes: Notes) -> Reference:
+        if self.reference_until is None or self.reference_until >= future[-1]:
+            until = future
+        elif not (until := future[future <= self.reference_until]).size:
+            raise InputError(f"The option reference_until must be {future[0]} or later, not {self.reference_until}.")
         paths = {name: getattr(self, name) for name in reference.GROWTHS}
-        return reference.project(observed, future, paths, self.trend_years, notes)
+        projected = reference.project(observed, until, paths, self.trend_years, notes)
+        return replace(projected, median=projected.median.reindex(time=future))
 
     def reference_accuracy(self, data: Data, *, until: int) -> pd.DataFrame:
         """The paper's test: the reference forecast from `until`, beside what happened, with its accuracy in percent."""

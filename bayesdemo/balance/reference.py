@@ -9,16 +9,19 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemo.balance import forward
+from bayesdemo.core import fast_path
+from bayesdemo.core.process import Array, Arrays
 from bayesdemo.core.reference import Reference
 from bayesdemo.errors import InputError, Notes
 
-#: The paper's forecast of the world from 2021, as options of `Balance`. It prints nothing between 2063 and 2100.
+#: The paper's forecast of the world from 2021, as options of `Balance`. It prints no paths after 2063.
 WORLD_SCENARIO: Mapping[str, Any] = {
-    "birth_growth": {2021: 1.49, 2063: 0.23, 2100: 0.18},
-    "death_growth": {2022: 1.92, 2023: 1.91, 2040: 1.06, 2044: 0.94, 2063: 0.56, 2100: 0.38},
+    "birth_growth": {2021: 1.49, 2063: 0.23},
+    "death_growth": {2022: 1.92, 2023: 1.91, 2040: 1.06, 2044: 0.94, 2063: 0.56},
+    "reference_until": 2063,
 }
 GROWTHS = {"birth_growth": "birth_growth_pct", "death_growth": "death_growth_pct"}
-# The lag is a projection number of years, so it can miss its trend by one through rounding alone.
+# The lag is a whole number of years, so it can miss its trend by one through rounding alone.
 _LAG_TOLERANCE = 1
 
 type Path = Mapping[int, float]
@@ -75,6 +78,12 @@ def _joined(name: str, path: Path, growth: xr.DataArray, end: int, notes: Notes)
     return path if min(path) <= origin else {origin: start, **path}
 
 
+def by_growth(xp: Any, opening: Arrays, now: Arrays) -> tuple[Array, Array, Array]:
+    """The paper's flows: each is a percentage of all such events so far."""
+    births, deaths = (opening[f"cumulative_{flow}s"] * now[f"{flow}_growth"] / 100 for flow in ("birth", "death"))
+    return births, deaths, xp.maximum(opening["year_end"] + births - deaths, 0) * now["gain"]
+
+
 def project(
     observed: xr.Dataset, future: np.ndarray, given: Mapping[str, Path | None], trend_years: int, notes: Notes
 ) -> Reference:
@@ -88,14 +97,13 @@ def project(
                 f"In the reference method the fitted line for {name} reaches zero before {end}, and stays there. "
                 f"For a horizon this long, set a path with the option {name}."
             )
-    births, deaths = (np.interp(years, list(path), list(path.values())) / 100 for path in paths.values())
+    rates = {name: np.interp(years, list(path), list(path.values())) for name, path in paths.items()}
     if not observed.attrs["closed"]:
         notes.add("The reference method has no migration: its population changes by births and deaths alone.")
 
-    def flows(year: forward.Opening) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return year.cumulative_births * births[year.step], year.cumulative_deaths * deaths[year.step], np.zeros(1)
-
-    projection = forward.carry_forward(observed, future, flows, 1, notes).isel(draw=0)
+    totals = observed.drop_vars(["implied_tfr", "implied_life_expectancy"], errors="ignore")
+    process = forward.accounts(totals, future, lambda _: rates | {"gain": 0.0 * years}, by_growth, notes)
+    projection = fast_path.run(process, xr.Dataset(coords={"draw": [0]}), np.random.default_rng(0)).isel(draw=0)
     source = "growth paths as given" if any(given.values()) else f"growth paths fitted to the last {trend_years} years"
     tables = {
         "Growth paths": _path_table(paths),

@@ -5,26 +5,33 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemo import io
+from bayesdemo.core.phrases import listed
 from bayesdemo.errors import InputError, Notes
 
 FLOWS = ("births", "deaths")
 PURPOSE = "the balance model"
 
+# Fewer years than the first show no trend; with fewer than the second, the ages rest mostly on the starting guess.
+_FEWEST_YEARS, _SHORT_RECORD = 5, 15
 # Wider than any population's usual crude rates, and narrower than a slip of a thousand in the unit.
 _CREDIBLE_PER_THOUSAND = {"births": (2.0, 100.0), "deaths": (0.5, 100.0)}
 # A first cumulative value within this factor of the next year's events is one year's events.
 _ONE_YEAR_FACTOR = 2.0
 # Cumulative and annual columns may disagree by this share, as rounded tables do.
 _AGREEMENT = 0.05
+# Last years are incomplete if a crude rate is under the first share of its lowest in the years before, or both are under
+# the second, and the shortfall is this many times what chance would give.
+_INCOMPLETE, _BOTH_INCOMPLETE, _YEARS_BEFORE, _BEYOND_CHANCE = 2 / 3, 0.85, 6, 4.0
 
 
-def read_totals(table: pd.DataFrame, notes: Notes) -> xr.Dataset:
+def read_totals(table: pd.DataFrame, suppressed_below: float | None, detect: bool, notes: Notes) -> xr.Dataset:
     """`population`, both flows and their cumulative sums, and `stated_migration`, on consecutive years.
 
     Missing values are NaN, but the sums run through gaps. `attrs["opening"]` holds the sums before the first year.
     """
     table = _with_net_migration(table, notes)
     columns = _checked_columns(table)
+    table = _with_marks(table, suppressed_below, notes)
     grid = io.to_grid(table, columns, ["time"], notes)
     if grid.attrs["step"] != 1:
         raise InputError(
@@ -32,6 +39,8 @@ def read_totals(table: pd.DataFrame, notes: Notes) -> xr.Dataset:
             "Give annual totals (the population may have gaps), or use the cohort model."
         )
     flows = {name: _annual(grid, name) for name in FLOWS}
+    if detect and grid["population"].count():
+        grid, flows = _without_unreported_end(grid, flows, notes)
     complete = np.flatnonzero(np.isfinite(flows["births"] + flows["deaths"]))
     if not complete.size:
         raise InputError(f"No year has both births and deaths, which {PURPOSE} needs.")
@@ -51,11 +60,72 @@ def read_totals(table: pd.DataFrame, notes: Notes) -> xr.Dataset:
     return totals.assign_attrs(opening=opening)
 
 
+def check_length(observed: xr.Dataset, notes: Notes) -> None:
+    years = int((observed["births"] + observed["deaths"]).where(~observed["excluded"]).count())
+    if years < _FEWEST_YEARS:
+        raise InputError(
+            f"Only {years} years have both births and deaths and are not excluded; {PURPOSE} needs {_FEWEST_YEARS}."
+        )
+    if years < _SHORT_RECORD:
+        notes.warn(f"With only {years} years of births and deaths, the forecast rests mostly on other populations' past.")
+
+
 def _with_net_migration(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     if "net_migration" in table or not {"immigration", "emigration"} <= set(table):
         return table
     notes.add("Net migration is immigration less emigration.")
     return table.assign(net_migration=table["immigration"] - table["emigration"])
+
+
+def _with_marks(table: pd.DataFrame, suppressed_below: float | None, notes: Notes) -> pd.DataFrame:
+    """Left out, the years with few events would be missing, and the rates too high."""
+    counts = {}
+    for name in table.columns.intersection(FLOWS):
+        if (partial := io.marked(table, "partial", name)).any():
+            notes.warn(f"The {name} of {listed(table['year'][partial])} are marked as partial, and were left out.")
+        counts[name] = table[name].mask(partial)
+        if (limit := io.suppression_limit(table, name, suppressed_below, notes)) is not None:
+            counts[name] = counts[name].mask(io.marked(table, "suppressed", name), _mean_below(limit, counts[name], table))
+            notes.add(f"Each suppressed count of {name} stands in at the mean that is expected below that limit.")
+    return table.assign(**counts)
+
+
+def _mean_below(limit: float, counts: pd.Series, table: pd.DataFrame) -> float:
+    """Of Poisson counts that fall below the limit as often as these were suppressed."""
+    from scipy import special
+
+    hidden, smaller = io.marked(table, "suppressed", str(counts.name)).sum(), np.arange(np.ceil(limit))
+    mean = special.pdtri(smaller[-1], hidden / (hidden + counts.count() + 1))
+    return float(special.softmax(smaller * np.log(mean) - special.gammaln(smaller + 1)) @ smaller)
+
+
+def _without_unreported_end(
+    grid: xr.Dataset, flows: dict[str, np.ndarray], notes: Notes
+) -> tuple[xr.Dataset, dict[str, np.ndarray]]:
+    """Zeros at the end, or a last year with a fraction of the usual events, are missing and not a collapse."""
+    population, years = interpolated(grid["population"].values, hold=True), grid["time"].values
+    short = {}
+    for name, values in flows.items():
+        if (known := np.flatnonzero(values > 0)).size < 3:
+            return grid, flows
+        before = known[-_YEARS_BEFORE - 1 : -1]
+        usual = (values / population)[before].min() * population
+        # Counts that are not whole are in thousands or the like, where chance plays no part.
+        persons = 1 if (values[known] % 1 == 0).all() else 1000
+        beyond_chance = (usual - values) * persons > _BEYOND_CHANCE * np.sqrt(usual * persons)
+        short[name] = np.where(beyond_chance & (years >= years[known[-1]]), values / usual, 1)
+    both = np.maximum(*short.values()) < _BOTH_INCOMPLETE
+    for name, shares in short.items():
+        if (missing := both | (shares < _INCOMPLETE)).any():
+            notes.warn(
+                f"The {name} of {listed(years[missing])} are at most {shares[missing].max():.0%} of those in the years "
+                "before, so they were taken to be incomplete, and are forecast instead. Check those rows. If the fall "
+                "is real, set the option detect_crises=False."
+            )
+            flows = flows | {name: np.where(missing, np.nan, flows[name])}
+            kept = xr.DataArray(~missing, dims="time")
+            grid = grid.assign({key: grid[key].where(kept) for key in (name, f"cumulative_{name}") if key in grid})
+    return grid, flows
 
 
 def _checked_columns(table: pd.DataFrame) -> list[str]:
