@@ -1,19 +1,30 @@
 """What the totals imply, as the tables that the fertility, mortality and migration models are fitted to."""
 
+import re
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesdemo import io
 from bayesdemo.balance.inverse import AGES, BOTH, EXPECTANCIES
-from bayesdemo.core.process import Array, Future
+from bayesdemo.core.process import Array, Arrays
 from bayesdemo.demography.ages import membership
 from bayesdemo.demography.standard import standard_death_rates
 
-# One number a year stands behind the death rates, so finer groups would only cost time.
-_GROUPS = np.array([0, 5, 45, 70])
+# One number a year stands behind the death rates, so finer groups would only cost time. The open group starts late,
+# since its rate falls more slowly than those of its ages.
+_GROUPS = np.array([0, 15, 60, 90])
 # A series whose years differ by less than this share of what chance would give is of estimates, or is in thousands.
 _SMOOTHER_THAN_CHANCE = 0.4
+# The components' priors that totals have no use for: those of sexes, of the ages of mothers and migrants, and of
+# five-year steps.
+_UNUSED = re.compile("_sex$|^fertility_age|^migration_(?!yearly_(noise|momentum|persistence))")
+
+
+def is_used(prior: str) -> bool:
+    return not _UNUSED.search(prior)
 
 
 def persons(observed: xr.Dataset, flow: str) -> float:
@@ -52,9 +63,31 @@ def migration(observed: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame({"year": observed["time"], "population": people, "net_migration": np.maximum(migrants, -0.99 * people)})
 
 
-def life_expectancy(future: Future, log_rates: Array, observed: xr.Dataset) -> Array:
-    """That of the standard life table which these log rates, of (..., group), equal where most deaths are."""
-    family = standard_death_rates(EXPECTANCIES[::-1], _GROUPS, BOTH)[:, 0]
-    latest = standard_death_rates(float(observed["implied_life_expectancy"].dropna("time")[-5:].median()), _GROUPS, BOTH)[0]
-    deaths = latest * (observed["shares"].values @ membership(AGES, _GROUPS))
-    return future.xp.interp(log_rates @ deaths, np.log(family) @ deaths, EXPECTANCIES[::-1])
+def level(xp: Any, name: str, rates: Arrays, observed: xr.Dataset) -> Array:
+    """A component's forecast as one number a year: log TFR, a mean of log death rates, or the log gain by migration."""
+    if name == "mortality":
+        return xp.log(rates["force_of_mortality"][:, :, 0]) @ _death_shares(observed)
+    return xp.log(rates["tfr"]) if name == "fertility" else rates["gain"]
+
+
+def past_level(name: str, years: xr.Dataset, observed: xr.Dataset) -> np.ndarray:
+    """The same in later `years` of the record."""
+    if name == "mortality":
+        return np.interp(years["implied_life_expectancy"], EXPECTANCIES, _family_levels(observed))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.log(years["implied_tfr"] if name == "fertility" else 1 + years["net_migration"] / years["opening"]).values
+
+
+def life_expectancy(xp: Any, levels: Array, observed: xr.Dataset) -> Array:
+    """That of the standard life table with each level of mortality."""
+    return xp.interp(levels, _family_levels(observed)[::-1], EXPECTANCIES[::-1])
+
+
+def _family_levels(observed: xr.Dataset) -> np.ndarray:
+    return np.log(standard_death_rates(EXPECTANCIES, _GROUPS, BOTH)[:, 0]) @ _death_shares(observed)
+
+
+def _death_shares(observed: xr.Dataset) -> np.ndarray:
+    lately = float(observed["implied_life_expectancy"].dropna("time")[-5:].median())
+    deaths = standard_death_rates(lately, _GROUPS, BOTH)[0] * (observed["shares"].values @ membership(AGES, _GROUPS))
+    return deaths / deaths.sum()

@@ -30,6 +30,7 @@ from bayesdemo.core.priors import Beta, LogNormal, Prior, parse_prior
 from bayesdemo.core.process import Array, Arrays, Future, Process
 from bayesdemo.core.reference import Reference
 from bayesdemo.errors import InputError, Notes
+from bayesdemo.fertility.level import TFR_LIMITS
 from bayesdemo.fertility.model import Fertility
 from bayesdemo.migration.model import Migration
 from bayesdemo.mortality.model import Mortality
@@ -43,9 +44,6 @@ SURPRISES = {
     "mortality_surprise": "a year's lasting change in log mortality, beyond the mortality model's",
     "migration_surprise": "a year's net migration a head, beyond the migration model's",
 }
-# The components' priors that totals have no use for: those of ages, sexes and five-year steps.
-_UNUSED = ("fertility_age_", "migration_cohort_", "migration_yearly_cohort_", "_sex")
-_UNUSED += ("migration_noise", "migration_momentum", "migration_persistence")
 _FORMER = {
     "fertility_fluctuation": Former(LogNormal(0.008, 1.3), ("fertility_level_noise",)),
     "fertility_lasting_share": Former(Beta(2, 1.2), ("fertility_level_noise",), power=0.5),
@@ -101,7 +99,7 @@ class Balance(LearningModel):
             return growth.priors()
         learned, of_parts = self.vintage["balance"], priors_of_parts(self, Fertility, Mortality, Migration)
         own = {name: replace(parse_prior(learned[name]), about=about) for name, about in SURPRISES.items()}
-        return {name: prior for name, prior in of_parts.items() if not any(word in name for word in _UNUSED)} | own
+        return {name: prior for name, prior in of_parts.items() if components.is_used(name)} | own
 
     def former_priors(self) -> Mapping[str, Former]:
         return _FORMER if self.form == "echo" else {}
@@ -160,20 +158,19 @@ class Balance(LearningModel):
         persons = {name: components.persons(observed, name) for name in FLOWS}
 
         def rates(future: Future) -> Arrays:
-            xp = future.xp
-
-            def surprises(name: str) -> Array:
-                return future.posterior[f"{name}_surprise"][:, None] * future.normal(f"{name}_surprises", "year")
-
-            tfr = parts["fertility"].unfold(future)["tfr"] * xp.exp(surprises("fertility").cumsum(axis=1))
-            log_rates = xp.log(parts["mortality"].unfold(future)["force_of_mortality"][:, :, 0])
-            log_rates = log_rates + surprises("mortality").cumsum(axis=1)[..., None]
-            gain = parts["migration"].unfold(future)["gain"] + surprises("migration") if "migration" in parts else 0 * tfr
-            drawn = {"tfr": tfr, "life_expectancy": components.life_expectancy(future, log_rates, observed), "gain": gain}
+            xp, levels = future.xp, {"migration": future.each(0 * years)}
+            for name, part in parts.items():
+                surprises = future.posterior[f"{name}_surprise"][:, None] * future.normal(f"{name}_surprises", "year")
+                lasting = surprises if name == "migration" else surprises.cumsum(axis=1)
+                levels[name] = components.level(xp, name, part.unfold(future), observed) + lasting
+            # As in the fertility model, a population that is past the limit may stay where it is.
+            tfr = xp.minimum(xp.exp(levels["fertility"]), max(TFR_LIMITS[1], float(observed["implied_tfr"][-5:].median())))
+            expectancy = components.life_expectancy(xp, levels["mortality"], observed)
+            drawn = {"tfr": tfr, "life_expectancy": expectancy, "gain": levels["migration"]}
             start = {"shares": future.each(observed["shares"].values[None])}
             a_head = future.scan(inverse.step, start, None, drawn, keep=[*FLOWS, "net_migration"])
             chance = {f"{name}_chance": future.normal(f"{name}_chance", "year") for name in FLOWS if persons[name]}
-            return {**a_head, **chance, "implied_tfr": tfr, "implied_life_expectancy": drawn["life_expectancy"]}
+            return {**a_head, **chance, "implied_tfr": tfr, "implied_life_expectancy": expectancy}
 
         def flows(xp: Any, opening: Arrays, now: Arrays) -> tuple[Array, Array, Array]:
             counts = {name: opening["year_end"] * now[name] for name in (*FLOWS, "net_migration")}
@@ -192,7 +189,7 @@ class Balance(LearningModel):
 
     @classmethod
     def learn(cls, panel: Panel, notes: Notes) -> Mapping[str, Mapping[str, Any]]:
-        return {"balance": learning.surprises(cls, panel, notes)}
+        return {"balance": learning.surprises(cls(learned=cls().vintage.as_of(panel.until).settled()), panel, notes)}
 
     def tested_years(self, observed: xr.Dataset) -> float:
         return 20 if self.form == "growth" else 40
