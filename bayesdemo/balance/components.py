@@ -60,7 +60,9 @@ def migration(observed: xr.Dataset) -> pd.DataFrame:
     measured = observed["population"].notnull() | observed["stated_migration"].notnull()
     migrants = migrants.where(measured) if migrants.where(measured).count() else migrants
     people = observed["opening"].values
-    return pd.DataFrame({"year": observed["time"], "population": people, "net_migration": np.maximum(migrants, -0.99 * people)})
+    return pd.DataFrame(
+        {"year": observed["time"], "population": people, "net_migration": np.maximum(migrants, -0.99 * people)}
+    )
 
 
 def level(xp: Any, name: str, rates: Arrays, observed: xr.Dataset) -> Array:
@@ -75,7 +77,9 @@ def past_level(name: str, years: xr.Dataset, observed: xr.Dataset) -> np.ndarray
     if name == "mortality":
         return np.interp(years["implied_life_expectancy"], EXPECTANCIES, _family_levels(observed))
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.log(years["implied_tfr"] if name == "fertility" else 1 + years["net_migration"] / years["opening"]).values
+        return np.log(
+            years["implied_tfr"] if name == "fertility" else 1 + years["net_migration"] / years["opening"]
+        ).values
 
 
 def life_expectancy(xp: Any, levels: Array, observed: xr.Dataset) -> Array:

@@ -67,7 +67,9 @@ def check_length(observed: xr.Dataset, notes: Notes) -> None:
             f"Only {years} years have both births and deaths and are not excluded; {PURPOSE} needs {_FEWEST_YEARS}."
         )
     if years < _SHORT_RECORD:
-        notes.warn(f"With only {years} years of births and deaths, the forecast rests mostly on other populations' past.")
+        notes.warn(
+            f"With only {years} years of births and deaths, the forecast rests mostly on other populations' past."
+        )
 
 
 def _with_net_migration(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
@@ -85,7 +87,9 @@ def _with_marks(table: pd.DataFrame, suppressed_below: float | None, notes: Note
             notes.warn(f"The {name} of {listed(table['year'][partial])} are marked as partial, and were left out.")
         counts[name] = table[name].mask(partial)
         if (limit := io.suppression_limit(table, name, suppressed_below, notes)) is not None:
-            counts[name] = counts[name].mask(io.marked(table, "suppressed", name), _mean_below(limit, counts[name], table))
+            counts[name] = counts[name].mask(
+                io.marked(table, "suppressed", name), _mean_below(limit, counts[name], table)
+            )
             notes.add(f"Each suppressed count of {name} stands in at the mean that is expected below that limit.")
     return table.assign(**counts)
 

@@ -79,7 +79,9 @@ def accounts(
         return {name: paths[name][:, -len(periods) :] for name in labels}
 
     variables = {name: Variable(attrs=attrs) for name, attrs in labels.items()}
-    return Process(unfold, variables, {"time": periods, "year": years, **(coords or {})}, lambda draws: _review(draws, notes))
+    return Process(
+        unfold, variables, {"time": periods, "year": years, **(coords or {})}, lambda draws: _review(draws, notes)
+    )
 
 
 def _indicators(xp: Any, paths: Arrays, sums: list[Array], observed: xr.Dataset, first: int = 0) -> dict[str, Array]:

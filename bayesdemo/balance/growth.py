@@ -20,8 +20,16 @@ if TYPE_CHECKING:
 
 #: Each fitted series: what it is, and the parameters of its mean and its standard deviation.
 SERIES = {
-    "birth_growth_change": ("yearly change in the percentage growth of cumulative births", "birth_slope", "birth_noise"),
-    "death_growth_change": ("yearly change in the percentage growth of cumulative deaths", "death_slope", "death_noise"),
+    "birth_growth_change": (
+        "yearly change in the percentage growth of cumulative births",
+        "birth_slope",
+        "birth_noise",
+    ),
+    "death_growth_change": (
+        "yearly change in the percentage growth of cumulative deaths",
+        "death_slope",
+        "death_noise",
+    ),
     "migration_rate": ("net migration per thousand people a year", "migration_mean", "migration_noise"),
 }
 
@@ -49,7 +57,9 @@ def build(observed: xr.Dataset, priors: Mapping[str, Prior], trend_years: int) -
     with pm.Model() as model:
         for name, series in fitted_series(observed, trend_years).items():
             values = pm.Data(f"{name}_seen", series.values)
-            pm.Normal(name, *(priors[key].variable(key) for key in SERIES[name][1:]), observed=values, shape=values.shape)
+            pm.Normal(
+                name, *(priors[key].variable(key) for key in SERIES[name][1:]), observed=values, shape=values.shape
+            )
     return model
 
 

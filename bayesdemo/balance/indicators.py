@@ -15,7 +15,11 @@ def percentage_growth(flows: Array, cumulative: Array, xp: Any = np) -> Array:
 
 
 def balance_lag(
-    cumulative_births: Array, cumulative_deaths: Array, opening: tuple[float, float] = (0.0, 0.0), xp: Any = np, first: int = 0
+    cumulative_births: Array,
+    cumulative_deaths: Array,
+    opening: tuple[float, float] = (0.0, 0.0),
+    xp: Any = np,
+    first: int = 0,
 ) -> Array:
     """theta(t) = t - tau(t), where tau(t) is the first year whose cumulative births reach the cumulative deaths of t.
 

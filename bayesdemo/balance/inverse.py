@@ -13,7 +13,7 @@ import xarray as xr
 
 from bayesdemo.balance.accounts import filled_flows, settled_years
 from bayesdemo.balance.data import FLOWS, interpolated
-from bayesdemo.core.process import Array, Arrays
+from bayesdemo.core.process import Arrays
 from bayesdemo.demography.life_columns import LifeColumns
 from bayesdemo.demography.migrants import mobility
 from bayesdemo.demography.mothers import model_fertility
@@ -55,7 +55,11 @@ def step(xp: Any, state: Arrays, _: None, now: Arrays) -> Arrays:
     gain = xp.maximum(xp.expm1(now["gain"])[:, None, None] * _MOBILITY / movers, -LARGEST_LOSS)
     year = next_accounts(xp, state["shares"], survival, now["tfr"][:, None] * _CHILDBEARING, 1, gain=gain, sexes=1)
     flows = {name: getattr(year, name).sum(axis=(1, 2)) for name in ("deaths", "net_migration")}
-    return {"shares": year.population / year.population.sum(axis=-1, keepdims=True), "births": year.births[:, 0], **flows}
+    return {
+        "shares": year.population / year.population.sum(axis=-1, keepdims=True),
+        "births": year.births[:, 0],
+        **flows,
+    }
 
 
 def starting_shares(birth_rate: float, death_rate: float) -> np.ndarray:

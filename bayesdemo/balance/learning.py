@@ -52,7 +52,10 @@ def surprises(model: Any, panel: Panel, notes: Notes) -> dict[str, str]:
             continue
         trials.append(_errors(model._parts(observed), observed, whole.sel(time=years), rng))
     panel.used = len(trials)
-    return {f"{name}_surprise": repr(_size(size, [each[name] for each in trials if name in each])) for name, size in _SIZES.items()}
+    return {
+        f"{name}_surprise": repr(_size(size, [each[name] for each in trials if name in each]))
+        for name, size in _SIZES.items()
+    }
 
 
 def _errors(
@@ -69,7 +72,9 @@ def _errors(
         if name == "migration":
             forecast, actual = forecast.cumsum(axis=1), actual.cumsum()
         low, median, high = np.quantile(forecast, stats.norm.cdf([-1.5, 0, 1.5]), axis=0)
-        errors[name] = np.array([actual - median, ((high - low) / 3) ** 2, years - years[0] + 1])[:, np.isfinite(actual)]
+        errors[name] = np.array([actual - median, ((high - low) / 3) ** 2, years - years[0] + 1])[
+            :, np.isfinite(actual)
+        ]
     return {name: each for name, each in errors.items() if each.size}
 
 

@@ -44,6 +44,8 @@ SURPRISES = {
     "mortality_surprise": "a year's lasting change in log mortality, beyond the mortality model's",
     "migration_surprise": "a year's net migration a head, beyond the migration model's",
 }
+#: Their log-normal laws have tails that no population has shown year after year.
+LARGEST_SURPRISE = {"fertility": 0.06, "mortality": 0.1, "migration": 0.03}
 _FORMER = {
     "fertility_fluctuation": Former(LogNormal(0.008, 1.3), ("fertility_level_noise",)),
     "fertility_lasting_share": Former(Beta(2, 1.2), ("fertility_level_noise",), power=0.5),
@@ -110,7 +112,9 @@ class Balance(LearningModel):
         return {part.model.name: part for part in (*parts, Part.of(self, Migration))}
 
     def _parts(self, observed: xr.Dataset) -> dict[str, Part]:
-        return {name: part for name, part in self._all_parts.items() if name != "migration" or not observed.attrs["closed"]}
+        return {
+            name: part for name, part in self._all_parts.items() if name != "migration" or not observed.attrs["closed"]
+        }
 
     def prepare(self, table: pd.DataFrame, notes: Notes) -> xr.Dataset:
         totals = read_totals(table, self.suppressed_below, self.detect_crises, notes)
@@ -146,11 +150,15 @@ class Balance(LearningModel):
         if self.form == "growth":
             return xr.Dataset()
         states = xr.merge(part.jump_off(observed, posterior, rng) for part in self._parts(observed).values())
-        return states.assign({name: ("draw", learning.drawn(self.priors[name], posterior.sizes["draw"], rng)) for name in SURPRISES})
+        return states.assign(
+            {name: ("draw", learning.drawn(self.priors[name], posterior.sizes["draw"], rng)) for name in SURPRISES}
+        )
 
     def process(self, observed: xr.Dataset, periods: np.ndarray, scenario: Mapping[str, Any], notes: Notes) -> Process:
         if self.birth_growth or self.death_growth:
-            notes.add("The growth paths that were given set the reference method's scenario, not the Bayesian forecast.")
+            notes.add(
+                "The growth paths that were given set the reference method's scenario, not the Bayesian forecast."
+            )
         if self.form == "growth":
             return growth.process(observed, periods, notes)
         years = forward.open_years(observed, periods)
@@ -160,11 +168,14 @@ class Balance(LearningModel):
         def rates(future: Future) -> Arrays:
             xp, levels = future.xp, {"migration": future.each(0 * years)}
             for name, part in parts.items():
-                surprises = future.posterior[f"{name}_surprise"][:, None] * future.normal(f"{name}_surprises", "year")
+                size = xp.minimum(future.posterior[f"{name}_surprise"], LARGEST_SURPRISE[name])
+                surprises = size[:, None] * future.normal(f"{name}_surprises", "year")
                 lasting = surprises if name == "migration" else surprises.cumsum(axis=1)
                 levels[name] = components.level(xp, name, part.unfold(future), observed) + lasting
             # As in the fertility model, a population that is past the limit may stay where it is.
-            tfr = xp.minimum(xp.exp(levels["fertility"]), max(TFR_LIMITS[1], float(observed["implied_tfr"][-5:].median())))
+            tfr = xp.minimum(
+                xp.exp(levels["fertility"]), max(TFR_LIMITS[1], float(observed["implied_tfr"][-5:].median()))
+            )
             expectancy = components.life_expectancy(xp, levels["mortality"], observed)
             drawn = {"tfr": tfr, "life_expectancy": expectancy, "gain": levels["migration"]}
             start = {"shares": future.each(observed["shares"].values[None])}
@@ -177,7 +188,9 @@ class Balance(LearningModel):
             for name in filter(persons.get, FLOWS):
                 # The root of a Poisson count is nearly normal, with a standard deviation of a half.
                 root = xp.sqrt(xp.maximum(counts[name] - 0.25 / persons[name], 0))
-                counts[name] = xp.minimum((root + now[f"{name}_chance"] / 2 / persons[name] ** 0.5) ** 2, opening["year_end"])
+                counts[name] = xp.minimum(
+                    (root + now[f"{name}_chance"] / 2 / persons[name] ** 0.5) ** 2, opening["year_end"]
+                )
             return counts["births"], counts["deaths"], counts["net_migration"]
 
         return forward.accounts(observed, periods, rates, flows, notes)

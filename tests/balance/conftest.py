@@ -40,11 +40,14 @@ def unsampled():
     def make(data, model=None, *, exclude=(), draws=200, **values):
         model = model or bd.Balance()
         table, observed, notes = model.observe(data, exclude=exclude)
+        model = model._dated(table)
         medians = {name: getattr(prior, "median", np.mean(prior.interval())) for name, prior in model.priors.items()}
-        posterior = {
-            name: (("chain", "draw"), np.full((1, draws), value)) for name, value in (medians | values).items()
-        }
-        idata = xr.DataTree.from_dict({"posterior": xr.Dataset(posterior, {"chain": [0], "draw": range(draws)})})
+        posterior = xr.Dataset({name: ("draw", np.full(draws, value)) for name, value in (medians | values).items()})
+        states = model.jump_off(observed, posterior, np.random.default_rng(0))
+        posterior = states.assign(
+            posterior.drop_vars([name for name in posterior if "crisis" in name and name in states])
+        )
+        idata = xr.DataTree.from_dict({"posterior": posterior.assign_coords(draw=range(draws)).expand_dims(chain=[0])})
         return bd.Fit(model, table, observed, idata, 1, notes, {})
 
     return make

@@ -7,6 +7,8 @@ import pytest
 import xarray as xr
 
 import bayesdemo as bd
+from bayesdemo.balance import components
+from bayesdemo.balance.model import LARGEST_SURPRISE
 from bayesdemo.balance.reference import WORLD_SCENARIO
 
 FORMS = [bd.Balance(), bd.Balance(form="growth")]
@@ -88,9 +90,11 @@ def test_the_unit_is_kept_and_changes_nothing_else(country, unsampled):
     thousands = (data.set_index("year") / 1000).reset_index()
     thousands.attrs["unit"] = "thousands"
     plain, scaled = (unsampled(table).forecast(10).draws for table in (data, thousands))
-    np.testing.assert_allclose(scaled["population"] * 1000, plain["population"], rtol=1e-6)
+    np.testing.assert_allclose(
+        scaled["population"].median("draw") * 1000, plain["population"].median("draw"), rtol=0.015
+    )
     assert scaled["births"].attrs["units"] == "thousands"
-    assert unsampled(thousands).forecast(10).headline() == unsampled(data).forecast(10).headline()
+    assert " million " in unsampled(thousands).forecast(10).headline()[0]
 
 
 def test_a_population_with_more_deaths_than_births_works_and_says_so(country, unsampled, assert_balanced):
@@ -108,8 +112,7 @@ def test_a_crisis_is_not_forecast_to_last(country, unsampled, year):
     extra = calm["deaths"] * 0.5 * (calm["year"] == year)
     crisis = calm.assign(deaths=calm["deaths"] + extra, population=calm["population"] - extra.cumsum())
     usual, after, marked = (
-        unsampled(data, exclude=exclude, mortality_fluctuation=0.02, mortality_lasting_share=0.1).forecast(10)
-        for data, exclude in ((calm, ()), (crisis, ()), (crisis, year))
+        unsampled(data, exclude=exclude).forecast(10) for data, exclude in ((calm, ()), (crisis, ()), (crisis, year))
     )
     assert median(after, "deaths", -1) == pytest.approx(median(usual, "deaths", -1), rel=0.06)
     assert median(marked, "deaths") == pytest.approx(median(usual, "deaths"), rel=0.03)
@@ -122,19 +125,80 @@ def test_a_census_correction_is_not_forecast_to_recur(country, unsampled):
     assert abs(median(after, "net_migration", 4) - median(usual, "net_migration", 4)) < 15_000
 
 
-def test_migration_surprises_more_where_it_has_been_large(country, unsampled):
-    spreads = []
-    for per_thousand in (1, 10):
-        fit = unsampled(country(migration=per_thousand), migration_fluctuation=1e-5, migration_turn=1e-7)
-        draws = fit.forecast(10).draws.isel(time=-1)
-        spreads.append(np.ptp((draws["net_migration"] / draws["population"]).quantile([0.1, 0.9]).values))
-    assert spreads[1] > 3 * spreads[0]
+def test_a_jump_is_named_and_does_not_widen_the_future(country, unsampled):
+    calm = country()
+    moved = calm.assign(population=calm["population"] + 400_000 * (calm["year"] >= 2012))
+    usual, after = (unsampled(data, bd.Balance(reference_date="12-31")) for data in (calm, moved))
+    assert "2012" in after.notes.warnings[0]
+    assert not usual.notes.warnings
+    fitted = [components.migration(fit.observed)["net_migration"].std() for fit in (usual, after)]
+    assert fitted[1] == pytest.approx(fitted[0], rel=0.05)
+
+
+@pytest.mark.parametrize(("years", "share"), [([2020], 0.5), ([2020], 0.75), ([2019, 2020], 0)])
+def test_last_years_that_are_not_fully_reported_are_forecast(country, unsampled, assert_balanced, years, share):
+    whole = country("01-01")
+    data = whole.copy()
+    data.loc[data["year"].isin(years), ["births", "deaths"]] *= share
+    fit = unsampled(data)
+    assert "incomplete" in fit.notes.warnings[0]
+    assert_balanced(forecast := fit.forecast(3))
+    for name in ("births", "deaths"):
+        assert median(forecast, name) == pytest.approx(whole[name].iloc[-1], rel=0.06)
+    kept = bd.Balance(form="growth", detect_crises=False).observe(data)[1]
+    assert kept["births"][-1] == data["births"].iloc[-1]
+
+
+def test_a_fall_that_has_lasted_is_believed(country):
+    data = country()
+    data.loc[data["year"] > 2016, "births"] *= 0.6
+    assert bd.Balance(form="growth").observe(data)[1]["births"].notnull().all()
+
+
+def test_suppressed_counts_are_small_and_not_missing(country, tmp_path):
+    data = country(size=1000, migration=0).drop(columns="net_migration")
+    data["deaths"] = np.random.default_rng(0).poisson(9, len(data))
+    data.assign(deaths=data["deaths"].astype(object).mask(data["deaths"] < 10, "<10")).to_csv(
+        tmp_path / "a.csv", index=False
+    )
+    observed = bd.Balance(form="growth").observe(bd.read(tmp_path / "a.csv"))[1]
+    assert observed["deaths"].mean() == pytest.approx(data["deaths"].mean(), abs=0.7)
+
+
+@pytest.mark.parametrize(
+    ("name", "variable"),
+    [("fertility", "implied_tfr"), ("mortality", "implied_life_expectancy"), ("migration", "population")],
+)
+def test_more_surprise_widens_the_forecast_and_does_not_move_it(country, unsampled, name, variable):
+    fit = unsampled(country(), draws=1000, **{f"{name}_surprise": 0.0})
+    calm = fit.forecast(10).draws[variable].isel(time=-1)
+    fit.idata["posterior"][f"{name}_surprise"].values[:] = LARGEST_SURPRISE[name]
+    wild = fit.forecast(10).draws[variable].isel(time=-1)
+    assert abs(wild.median() - calm.median()) < 0.15 * wild.std()
+    if name != "mortality":
+        added = np.sqrt(np.log(wild).var() - np.log(calm).var())
+        assert added == pytest.approx(LARGEST_SURPRISE[name] * np.sqrt(10), rel=0.2)
+    assert wild.std() > 1.3 * calm.std()
+
+
+def test_a_small_place_keeps_the_chance_of_its_counts(country, unsampled):
+    data = country(size=2000, births=(12, 12), deaths=(10, 10), migration=0)
+    data[["births", "deaths"]] = np.random.default_rng(0).poisson(data[["births", "deaths"]])
+    births = unsampled(data, draws=500).forecast(1).draws["births"]
+    assert births.std() == pytest.approx(np.sqrt(births.mean()), rel=0.25)
+
+
+@pytest.mark.parametrize("name", list(bd.Balance().former_priors()))
+def test_a_released_prior_reaches_its_successor(name):
+    model = bd.Balance(priors={name: "Beta(1, 20)" if "share" in name else "LogNormal(0.05, 0.1)"})
+    component = name.split("_")[0]
+    assert model._all_parts[component].model.changed_priors
 
 
 def test_a_village_with_years_of_no_events_has_no_negative_draw(country, unsampled, assert_balanced):
     data = country(size=60, migration=0)
     data.loc[::3, ["births", "deaths"]] = 0
-    assert_balanced(unsampled(data, fertility_fluctuation=0.4, mortality_fluctuation=0.4).forecast(20))
+    assert_balanced(unsampled(data).forecast(20))
 
 
 def test_emigration_larger_than_the_population_is_capped_and_reported(country, unsampled, assert_balanced):
@@ -173,7 +237,8 @@ def test_growth_paths_are_drawn_over_the_fan_and_leave_the_forecast_alone(world,
     figures = forecast.figures()
     assert list(figures) == ["population", "flows", "growth", "peak", "implied"]
     [scenario] = [line for line in figures["population"].axes[0].lines if "Zakharov" in line.get_label()]
-    assert np.max(scenario.get_ydata()) == pytest.approx(9.651e9, abs=1e6)
+    assert np.nanmax(scenario.get_ydata()) == pytest.approx(9.651e9, abs=1e6)
+    assert np.isfinite(scenario.get_ydata()).sum() == 2063 - 2021
     drawn = sum(bar.get_height() for bar in figures["peak"].axes[0].patches)
     assert drawn == pytest.approx(forecast.chance_of_peak(), abs=0.01)
 

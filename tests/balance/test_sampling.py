@@ -2,23 +2,19 @@
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytest
 import xarray as xr
-from scipy import stats
+from processes import assert_arviz_works, assert_one_process
 
 import bayesdemo as bd
-from bayesdemo.balance import echo, trends
+from bayesdemo.balance import learning
+from bayesdemo.balance.model import SURPRISES
 from bayesdemo.balance.reference import WORLD_SCENARIO
-from bayesdemo.core.compiling import UNCOMPILED, density_of
-from bayesdemo.core.fit import pooled
+from bayesdemo.core.learning_model import lessons_from
+from bayesdemo.errors import Notes
 
 # Short runs are enough for a median, though not for the convergence checks.
 short_run = pytest.mark.filterwarnings("ignore:The sampler did NOT converge")
-
-
-def posterior_of(fit):
-    return pooled(fit.idata["posterior"].to_dataset())
 
 
 @pytest.fixture(scope="module")
@@ -42,55 +38,31 @@ def test_a_saved_fit_gives_the_same_forecast(world_fit, tmp_path):
     xr.testing.assert_identical(loaded.forecast(10).draws, world_fit.forecast(10).draws)
 
 
+def test_arviz_needs_no_arguments(world_fit):
+    assert_arviz_works(world_fit)
+
+
 @pytest.mark.parametrize("form", ["echo", "growth"])
-def test_pymc_and_the_replicates_have_one_likelihood(country, unsampled, form):
-    fit = unsampled(country().query("year != 1995"), bd.Balance(form=form), exclude=2015, draws=1)
-    posterior, model = posterior_of(fit), fit.pymc_model
-    [variable] = model.observed_RVs
-    logp = pm.logp(variable, model.rvs_to_values[variable]).sum()
-    in_pymc = logp.eval(
-        {rv: posterior[rv.name].item() for rv in model.free_RVs}, mode=UNCOMPILED, on_unused_input="ignore"
-    )
-    pointwise = fit.model.replicate(fit.observed, posterior, np.random.default_rng(0)).log_likelihood
-    assert in_pymc == pytest.approx(float(pointwise.to_dataarray().sum()))
+def test_pymc_and_numpy_run_one_process(country, unsampled, form):
+    data = country("07-01", years=20)
+    data.loc[data.index[-1], "deaths"] = np.nan
+    assert_one_process(unsampled(data, bd.Balance(form=form), draws=3), 4)
 
 
-def test_the_gradient_is_the_slope_of_the_density(country, unsampled):
-    density = density_of(unsampled(country()).pymc_model, "numba")
-    point, steps = density.start + 0.3, 1e-5 * np.eye(density.start.size)
-    slopes = [(density.logp_and_gradient(point + h)[0] - density.logp_and_gradient(point - h)[0]) / 2e-5 for h in steps]
-    np.testing.assert_allclose(density.logp_and_gradient(point)[1], slopes, rtol=1e-3, atol=1e-3)
+def test_surprises_are_learned_from_how_wrong_forecasts_were():
+    rng, ahead = np.random.default_rng(0), np.arange(1.0, 21)
+    for true_size in (0.005, 0.04):
+        errors = np.hypot(0.004, true_size) * rng.standard_normal((100, 20)).cumsum(axis=1)
+        learned = learning._size(0.01, [np.array([each, 0.004**2 * ahead, ahead]) for each in errors])
+        assert learned.median == pytest.approx(true_size, rel=0.3)
 
 
-def test_simulated_years_have_the_errors_that_the_likelihood_expects(country, unsampled):
-    fit = unsampled(country(), draws=300, **{f"{name}_surprise": 0.0 for name in echo.DYNAMICS})
-    futures = echo.simulate_levels(fit.observed, posterior_of(fit), 10, np.random.default_rng(0))
-    for (name, dynamics), past, paths in zip(
-        echo.DYNAMICS.items(), echo.fitted_levels(fit.observed)[0], futures, strict=True
-    ):
-        scales = np.array([[posterior_of(fit)[f"{name}_{scale}"].values[0] for scale in echo.SCALES]])
-        refits = [trends.follow_draws(np.append(past, path), scales, dynamics, np.empty((1, 3, 0))) for path in paths]
-        expected, scale, value = np.concatenate(refits, axis=1)[..., -10:]
-        errors = ((value - expected) / scale).ravel()
-        assert stats.kstest(errors, stats.t(trends.DEGREES_OF_FREEDOM).cdf).pvalue > 0.001
-
-
-@short_run
-def test_the_scales_are_learned_from_the_data(country, unsampled):
-    """Totals simulated with fluctuations several times the priors' medians."""
-    start, truth = (
-        country(years=15),
-        {"fertility_fluctuation": 0.04, "fertility_lasting_share": 0.05, "mortality_fluctuation": 0.03},
-    )
-    quiet = {f"{name}_surprise": 0.0 for name in echo.DYNAMICS}
-    path = unsampled(start, draws=1, **truth, **quiet).forecast(120).draws.isel(draw=0)
-    later = path[list(start.columns[1:])].to_dataframe().rename_axis("year").reset_index()
-    posterior = posterior_of(
-        bd.Balance().fit(pd.concat([start, later], ignore_index=True), exclude="2007:2020", draws=200)
-    )
-    for name in ("fertility_fluctuation", "mortality_fluctuation"):
-        low, high = posterior[name].quantile([0.005, 0.995])
-        assert truth[name] / 3 < low < truth[name] < high < truth[name] * 3
+def test_a_panel_of_totals_teaches_the_surprises(country):
+    panel = pd.concat(country(years=25, seed=seed).assign(place=seed) for seed in range(5))
+    lesson = lessons_from("balance", panel, "place", None, Notes())["balance"]
+    assert (lesson.until, lesson.populations, set(lesson.values)) == (2020, 5, set(SURPRISES))
+    with pytest.raises(bd.InputError, match="too few to test a forecast on"):
+        lessons_from("balance", panel, "place", 2010, Notes())
 
 
 def test_the_papers_form_agrees_with_the_reference(world):
@@ -118,3 +90,4 @@ def test_shrinking_countries_are_forecast_to_shrink(shared, assert_balanced, nam
     assert_balanced(forecast)
     assert forecast.draws["population"].sel(time=2050).median() < data["population"].iloc[-1]
     assert forecast.chance_of_natural_decrease(by=2025) > 0.95
+    assert forecast.draws["implied_tfr"].quantile(0.975, "draw").max() < 3

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from processes import assert_arviz_works, assert_one_process
 from scipy import stats
 
 import bayesdemo as bd
@@ -13,7 +14,6 @@ from bayesdemo.labour.changes import Record
 from bayesdemo.labour.levels import to_level
 from bayesdemo.labour.model import EFFECTS
 from bayesdemo.labour.shocks import variance
-from processes import assert_arviz_works, assert_one_process
 
 TRUTH = {"drift_young": -3.0, "drift_older": 1.0, "cohort_women": 0.4, "momentum": 0.2, "rebound": -0.3}
 TRUTH |= {"shock": 2.5, "noise": 1.5, "yearly_shock": 0.7, "yearly_noise": 1.4}
