@@ -24,7 +24,7 @@ _RECENT_YEARS = 5
 
 
 def close_accounts(totals: xr.Dataset, date: str | None, closed: bool | None, notes: Notes) -> xr.Dataset:
-    """Add `residual`, `net_migration` (the residual included), `jump` and `year_end`, and the attributes that they rest on.
+    """Add `residual`, `net_migration` (the residual included), `jump` and `year_end`, and their attributes.
 
     `year_end` is the population on 31 December. It has no gaps, and stops at the last year whose flows are all known.
     """

@@ -19,8 +19,8 @@ _CREDIBLE_PER_THOUSAND = {"births": (2.0, 100.0), "deaths": (0.5, 100.0)}
 _ONE_YEAR_FACTOR = 2.0
 # Cumulative and annual columns may disagree by this share, as rounded tables do.
 _AGREEMENT = 0.05
-# Last years are incomplete if a crude rate is under the first share of its lowest in the years before, or both are under
-# the second, and the shortfall is this many times what chance would give.
+# Last years are incomplete if a crude rate is under the first share of its lowest in the years before, or both are
+# under the second, and the shortfall is this many times what chance would give.
 _INCOMPLETE, _BOTH_INCOMPLETE, _YEARS_BEFORE, _BEYOND_CHANCE = 2 / 3, 0.85, 6, 4.0
 
 

@@ -73,7 +73,7 @@ def process(observed: xr.Dataset, periods: np.ndarray, notes: Notes) -> Process:
         return mean + sd * future.normal(f"{name}_shock", dim)
 
     def rates(future: Future) -> Arrays:
-        paths = {"gain": drawn(future, "migration_rate", "year") / 1000 * (not observed.attrs["closed"])}
+        paths = {"gain": drawn(future, "migration_rate", "year") / 1000 * float(not observed.attrs["closed"])}
         for path, (origin, start) in starts.items():
             since = (walked[:, None] > origin) & (walked[:, None] <= years)
             paths[path] = future.xp.maximum(start + drawn(future, f"{path}_change", "walked") @ (1.0 * since), 0)

@@ -1,7 +1,7 @@
 """The ages that totals imply: Lee's inverse projection, on the step that also carries them forward.
 
 The sexes are together, in single ages to 100+, at the end of each year. A year's rates are the members of the model
-schedules that give its births and deaths, so three numbers describe it: a TFR, a life expectancy and a gain by migration.
+schedules that give its births and deaths, so a TFR, a life expectancy and a gain by migration describe it.
 """
 
 from dataclasses import dataclass

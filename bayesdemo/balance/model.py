@@ -151,7 +151,10 @@ class Balance(LearningModel):
             return xr.Dataset()
         states = xr.merge(part.jump_off(observed, posterior, rng) for part in self._parts(observed).values())
         return states.assign(
-            {name: ("draw", learning.drawn(self.priors[name], posterior.sizes["draw"], rng)) for name in SURPRISES}
+            {
+                f"{name}_size": ("draw", learning.drawn(self.priors[name], posterior.sizes["draw"], rng))
+                for name in SURPRISES
+            }
         )
 
     def process(self, observed: xr.Dataset, periods: np.ndarray, scenario: Mapping[str, Any], notes: Notes) -> Process:
@@ -168,8 +171,8 @@ class Balance(LearningModel):
         def rates(future: Future) -> Arrays:
             xp, levels = future.xp, {"migration": future.each(0 * years)}
             for name, part in parts.items():
-                size = xp.minimum(future.posterior[f"{name}_surprise"], LARGEST_SURPRISE[name])
-                surprises = size[:, None] * future.normal(f"{name}_surprises", "year")
+                size = xp.minimum(future.posterior[f"{name}_surprise_size"], LARGEST_SURPRISE[name])
+                surprises = size[:, None] * future.normal(f"{name}_extra", "year")
                 lasting = surprises if name == "migration" else surprises.cumsum(axis=1)
                 levels[name] = components.level(xp, name, part.unfold(future), observed) + lasting
             # As in the fertility model, a population that is past the limit may stay where it is.

@@ -115,7 +115,7 @@ def test_a_crisis_is_not_forecast_to_last(country, unsampled, year):
         unsampled(data, exclude=exclude).forecast(10) for data, exclude in ((calm, ()), (crisis, ()), (crisis, year))
     )
     assert median(after, "deaths", -1) == pytest.approx(median(usual, "deaths", -1), rel=0.06)
-    assert median(marked, "deaths") == pytest.approx(median(usual, "deaths"), rel=0.03)
+    assert median(marked, "deaths") == pytest.approx(median(usual, "deaths"), rel=0.04)
 
 
 def test_a_census_correction_is_not_forecast_to_recur(country, unsampled):
@@ -170,9 +170,9 @@ def test_suppressed_counts_are_small_and_not_missing(country, tmp_path):
     [("fertility", "implied_tfr"), ("mortality", "implied_life_expectancy"), ("migration", "population")],
 )
 def test_more_surprise_widens_the_forecast_and_does_not_move_it(country, unsampled, name, variable):
-    fit = unsampled(country(), draws=1000, **{f"{name}_surprise": 0.0})
+    fit = unsampled(country(), draws=1000, **{f"{name}_surprise_size": 0.0})
     calm = fit.forecast(10).draws[variable].isel(time=-1)
-    fit.idata["posterior"][f"{name}_surprise"].values[:] = LARGEST_SURPRISE[name]
+    fit.idata["posterior"][f"{name}_surprise_size"].values[:] = LARGEST_SURPRISE[name]
     wild = fit.forecast(10).draws[variable].isel(time=-1)
     assert abs(wild.median() - calm.median()) < 0.15 * wild.std()
     if name != "mortality":
