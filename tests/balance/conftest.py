@@ -41,12 +41,10 @@ def unsampled():
         model = model or bd.Balance()
         table, observed, notes = model.observe(data, exclude=exclude)
         model = model._dated(table)
-        medians = {name: getattr(prior, "median", np.mean(prior.interval())) for name, prior in model.priors.items()}
+        sampled = {name: prior for name, prior in model.priors.items() if not name.endswith("surprise")}
+        medians = {name: getattr(prior, "median", np.mean(prior.interval())) for name, prior in sampled.items()}
         posterior = xr.Dataset({name: ("draw", np.full(draws, value)) for name, value in (medians | values).items()})
-        states = model.jump_off(observed, posterior, np.random.default_rng(0))
-        posterior = states.assign(
-            posterior.drop_vars([name for name in posterior if "crisis" in name and name in states])
-        )
+        posterior = model.jump_off(observed, posterior, np.random.default_rng(0)).assign(posterior)
         idata = xr.DataTree.from_dict({"posterior": posterior.assign_coords(draw=range(draws)).expand_dims(chain=[0])})
         return bd.Fit(model, table, observed, idata, 1, notes, {})
 
