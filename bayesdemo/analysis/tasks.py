@@ -19,7 +19,7 @@ from bayesdemo.core.fitting import fit_observed
 from bayesdemo.core.forecast import Forecast
 from bayesdemo.core.model import Model
 from bayesdemo.core.progress import announce
-from bayesdemo.core.summary import LEVELS, TOTAL
+from bayesdemo.core.summary import LEVELS, REGION, TOTAL
 from bayesdemo.core.timeline import listed
 from bayesdemo.errors import Notes
 from bayesdemo.evaluation.track_record import TrackRecord, failed_record, new_track_record, track_record_of
@@ -186,6 +186,7 @@ def _last_values(summary: pd.DataFrame, median: xr.Dataset) -> list[str]:
     """The first variable at the end of the forecast: its total, or else its first age."""
     variable = median[summary["variable"].iloc[0]]
     rows = summary[summary["variable"] == variable.name]
+    rows = rows[rows[REGION] == TOTAL] if REGION in rows else rows
     for key, preferred in (
         ("time", rows["time"].iloc[-1]),
         ("age", TOTAL),

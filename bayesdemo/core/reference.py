@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 import xarray as xr
 
-from bayesdemo.core.summary import KEYS, LEVELS, bound_columns, checked_levels, tabulate
+from bayesdemo.core.summary import LEVELS, bound_columns, checked_levels, tabulate
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,8 @@ class Reference:
     def summary(self, levels: Iterable[float] = LEVELS) -> pd.DataFrame:
         """The table of `Forecast.summary`, with bounds left empty where the method has none."""
         table = tabulate(self.median, "median")
+        keys = table.columns.drop("median").tolist()
         for level, sides in self.bounds.items():
             for side, values in zip(("lower", "upper"), sides, strict=True):
-                table = table.merge(tabulate(values, f"{side}_{level:g}"), on=KEYS, how="left")
-        return table.reindex(columns=[*KEYS, *bound_columns(checked_levels(levels))])
+                table = table.merge(tabulate(values, f"{side}_{level:g}"), on=keys, how="left")
+        return table.reindex(columns=[*keys, *bound_columns(checked_levels(levels))])

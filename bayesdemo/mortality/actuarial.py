@@ -219,6 +219,7 @@ class ActuarialForecast(Forecast):
             if period >= force.sizes["time"]:
                 check_forecast_size(self.fit.observed, int(period) + 1, force.sizes["draw"])
                 force = self._force_for(int(period) + 1)
+                self._kept.clear()
             self._kept[_FORCE] = force.transpose("draw", "time", *self._labels, "age").values
         return self._kept[_FORCE]
 
