@@ -27,8 +27,8 @@ from bayesdemo.core.progress import announce
 # For graphs that run a few times only, where any compiling costs more than it saves.
 UNCOMPILED = Mode(linker="py", optimizer="fast_compile")
 
-_KEPT_GRAPHS = 16
-_compiled: dict[Hashable, tuple[Any, Any]] = {}
+_KEPT_GRAPHS = 32
+_compiled: dict[Hashable, Any] = {}
 
 
 @dataclass(frozen=True)
@@ -49,22 +49,24 @@ def untraced() -> AbstractContextManager[Any]:
 # first run.
 @pytensor.config.change_flags(numba__fastmath=False)
 def density_of(model: pm.Model, compile_mode: str) -> Density:
-    logp = model.logp()
-    variables = [*model.free_RVs, *model.deterministics]
-    parameters = model.replace_rvs_by_values(variables)
-    nodes = list(ancestors([logp, *parameters]))
-    containers = [node for node in nodes if isinstance(node, pytensor.compile.SharedVariable)]
-    starts = _starting_values(model)
+    variables, starts = [*model.free_RVs, *model.deterministics], _starting_values(model)
     shapes = tuple(start.shape for start in starts)
+    # Deriving the log density takes as long as sampling a small model, so a model is first looked up as it was written.
+    roots = [*variables, *model.observed_RVs, *model.potentials, *model.rvs_to_values.values()]
+    written = list(ancestors(roots))
+    shared = [node for node in written if isinstance(node, pytensor.compile.SharedVariable)]
 
-    key = (compile_mode, shapes, _structure(nodes))
-    if key not in _compiled:
-        announce("Compiling the model (slow only the first time on a machine)")
-        if len(_compiled) >= _KEPT_GRAPHS:
-            del _compiled[next(iter(_compiled))]
-        _compiled[key] = _compile(logp, parameters, model.value_vars, shapes, containers, compile_mode)
-    evaluate, constrain = _compiled[key]
-    data = [np.array(container.get_value(), order="C") for container in containers]
+    def derive() -> tuple[Any, Any, list[int]]:
+        logp, parameters = model.logp(), model.replace_rvs_by_values(variables)
+        nodes = list(ancestors([logp, *parameters]))
+        used = [node for node in nodes if isinstance(node, pytensor.compile.SharedVariable)]
+        key = (compile_mode, shapes, _structure(nodes))
+        functions = _kept(key, lambda: _compile(logp, parameters, model.value_vars, shapes, used, compile_mode))
+        return *functions, [shared.index(node) for node in used]
+
+    outline = tuple(map(written.index, roots)), len(model.observed_RVs), len(model.potentials), _structure(written)
+    evaluate, constrain, places = _kept((compile_mode, shapes, outline), derive)
+    data = [np.array(shared[place].get_value(), order="C") for place in places]
 
     def logp_and_gradient(point: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = evaluate(point, *data)
@@ -76,6 +78,14 @@ def density_of(model: pm.Model, compile_mode: str) -> Density:
     start = np.concatenate([value.ravel() for value in starts]).astype(float)
     logp_and_gradient(start)  # Numba compiles on the first call, and must not do so in the sampler's thread
     return Density(start, logp_and_gradient, parameters_of)
+
+
+def _kept(key: Hashable, make: Callable[[], Any]) -> Any:
+    made = _compiled.pop(key, None) or make()
+    if len(_compiled) >= _KEPT_GRAPHS:
+        del _compiled[next(iter(_compiled))]
+    _compiled[key] = made
+    return made
 
 
 def _starting_values(model: pm.Model) -> list[np.ndarray]:
@@ -111,6 +121,7 @@ def _compile(
     containers: list[Any],
     compile_mode: str,
 ) -> tuple[Any, Any]:
+    announce("Compiling the model (slow only the first time on a machine)")
     sizes = [int(np.prod(shape)) for shape in shapes]
     point = pt.vector("point", shape=(sum(sizes),))
     swaps = {container: container.type(container.name) for container in containers}
