@@ -8,7 +8,7 @@ from bayesdemo.demography.standard import standard_death_rates
 # A level is a life expectancy in the standard family. Mortality rises along these.
 LEVELS = np.linspace(95, 20, 31)
 # Few people migrate at these ages, so what becomes of their cohorts is mortality.
-SETTLED_AGE = 60
+SETTLED_AGE = 70
 
 
 def rates_from_deaths(deaths: np.ndarray, exposure: np.ndarray, ages: np.ndarray) -> np.ndarray:
@@ -22,7 +22,7 @@ def levels_from_survival(early: np.ndarray, late: np.ndarray, ages: np.ndarray, 
     survival, survivors = survival_ratios(standard_death_rates(LEVELS, ages), ages), early[..., None, :, :]
     for _ in range(steps):
         survivors = aged(survivors) * survival
-    old = ages >= SETTLED_AGE
+    old = ages >= min(SETTLED_AGE, ages[-1])
     return _crossing(-survivors[..., old].sum(axis=-1).swapaxes(-2, -1), -late[..., old].sum(axis=-1))
 
 

@@ -31,7 +31,7 @@ def check_mortality(flow: Flow | None, rates: np.ndarray, accounts: Accounts, la
         return
     typical = np.median(life_expectancy(rates, lattice.ages, sex=SEXES)[..., 0])
     _check_level(flow, "a life expectancy", typical, LIFE_EXPECTANCY_RANGE)
-    old = lattice.ages >= min(SETTLED_AGE + 10, lattice.ages[-1])
+    old = lattice.ages >= min(SETTLED_AGE, lattice.ages[-1])
     deaths, migration = (part[..., old].sum(axis=(1, 2)) for part in (accounts.deaths, accounts.net_migration))
     _check_agreement(flow, "deaths among the old", deaths, deaths - migration, notes)
 

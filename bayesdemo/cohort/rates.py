@@ -3,11 +3,11 @@
 import numpy as np
 
 from bayesdemo.cohort.flows import Flow
-from bayesdemo.cohort.mortality_levels import levels_from_survival, rates_at, rates_from_deaths
+from bayesdemo.cohort.mortality_levels import SETTLED_AGE, levels_from_survival, rates_at, rates_from_deaths
 from bayesdemo.demography.ages import membership, ratio
 from bayesdemo.demography.life_table import from_rates
 from bayesdemo.demography.mothers import model_fertility
-from bayesdemo.demography.projection import SEXES
+from bayesdemo.demography.projection import SEXES, aged, survival_ratios
 from bayesdemo.errors import InputError, Notes
 
 # No death rate is taken to be higher, which leaves a life expectancy of eight months.
@@ -19,6 +19,8 @@ USUAL_GAIN = 0.2
 SPARSE_AGE = 80
 # The age pattern of fertility depends on its level, and the level on the pattern; two rounds settle both.
 _PATTERN_ROUNDS = 2
+# Beyond this factor on a model life table's rate, what becomes of a cohort is migration or miscounting.
+_MOST_BEND, _BENDING_ROUNDS = 2.0, 4
 
 
 def death_rates(flow: Flow, years: np.ndarray, ages: np.ndarray, exposure: np.ndarray, notes: Notes) -> np.ndarray:
@@ -82,18 +84,28 @@ def _pooled_rates(rates: np.ndarray, ages: np.ndarray, groups: np.ndarray) -> np
 
 
 def death_rates_from_censuses(stock: np.ndarray, ages: np.ndarray) -> np.ndarray:
-    """The model life table under which the old survive as they did, for each step between populations.
+    """For each step between populations, a model life table, bent so that each old cohort survives as it did.
 
-    Each level is the median of its neighbourhood's, so that a miscount in one census is not taken for mortality.
+    Every figure is the median of its neighbouring steps', so that a miscount in one census is not taken for mortality.
     """
     known = ~np.isnan(stock[:-1, 0, 0] + stock[1:, 0, 0])
+    early, late, around = stock[:-1][known], stock[1:][known], min(known.sum(), 3 if ages[1] > 1 else 5)
+
+    def steady(values: np.ndarray) -> np.ndarray:
+        medians = np.median(np.lib.stride_tricks.sliding_window_view(values, around, axis=0), axis=-1)
+        return medians[np.clip(np.arange(len(values)) - around // 2, 0, len(medians) - 1)]
+
     trend = USUAL_GAIN * ages[1] * np.flatnonzero(known)[:, None]
-    levels = levels_from_survival(stock[:-1][known], stock[1:][known], ages) - trend
-    around = min(len(levels), 3 if ages[1] > 1 else 5)
-    medians = np.median(np.lib.stride_tricks.sliding_window_view(levels, around, axis=0), axis=-1)
-    nearest = np.clip(np.arange(len(levels)) - around // 2, 0, len(medians) - 1)
+    model = rates_at(steady(levels_from_survival(early, late, ages) - trend) + trend, ages)
+    force = -np.log(ratio(late, aged(early), otherwise=1).clip(0.01, 0.999))
+    old, bend = ages >= min(SETTLED_AGE, ages[-1]), np.ones_like(model)
+    for _ in range(_BENDING_ROUNDS):
+        wanted = np.where(aged(early) > 0, force / -np.log(survival_ratios(model * bend, ages)), 1)
+        # A group's rate acts on the cohort that enters it, and on the one that leaves it.
+        wanted[..., :-1] = np.sqrt(wanted[..., :-1] * wanted[..., 1:])
+        bend = np.where(old, bend * wanted, 1).clip(1 / _MOST_BEND, _MOST_BEND)
     rates = np.full(stock[1:].shape, np.nan)
-    rates[known] = np.minimum(rates_at(medians[nearest] + trend, ages), HIGHEST_DEATH_RATE)
+    rates[known] = np.minimum(model * steady(bend), HIGHEST_DEATH_RATE)
     return rates
 
 

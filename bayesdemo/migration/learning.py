@@ -23,7 +23,7 @@ from bayesdemo.demography.ages import ratio
 from bayesdemo.errors import InputError, Notes
 from bayesdemo.migration import ages, level
 from bayesdemo.migration.level import Level
-from bayesdemo.migration.past import FIVE_YEARLY, YEARLY, Past
+from bayesdemo.migration.past import FIVE_YEARLY, YEARLY, Past, usual_gains
 
 FEWEST_STEPS = 3
 # Weak priors, each normal on the scale where its value is unbounded: the way back from there, a mean and a deviation.
@@ -34,6 +34,7 @@ _COURSE: _Priors = {
     "memory": (expit, 1, 0.7),
     "carry_limit": (np.exp, np.log(0.05), 0.5),
 }
+_USUAL: _Priors = {"usual_gain": (float, 0, 0.007), "gain_by_youth": (float, 0, 0.007)}
 _NOISE: _Priors = {"noise": (np.exp, np.log(0.005), 2), "noise_spread": (np.exp, 0, 0.5)}
 _WIDTH: _Priors = {"future_scale": (np.exp, 0, 0.5), "future_shrinkage": (expit, -0.5, 0.7)}
 # A population's noise is integrated over these many deviations from the pooled one.
@@ -41,9 +42,12 @@ _NOISES = np.linspace(-3, 3, 25)
 # Past forecasts start every five years, run for up to twenty, and are scored at these quantiles of this many draws.
 _EVERY, _YEARS_AHEAD, _DRAWS = 5, 20, 4000
 _QUANTILES = np.array([0.025, 0.1, 0.5, 0.9, 0.975])
-# Populations' scores are pooled as logarithms, so that a war does not set everyone's width. A score well under this
-# one, in widths, is no better for being smaller, or the calmest would set it. A population counts as so many trials.
-_SLIGHT_SCORE, _SCORES_WEIGHT = 0.2, 3
+# Populations' scores are pooled as logarithms, so that a war does not set everyone's values. So that the calmest do
+# not either, these are added: to an error, a share for each year of a step; and to a score, so many widths. The bands'
+# shocks come on top of the whole population's, and need less.
+_SLIGHT_ERROR, _SLIGHT_SCORE, _SLIGHT_SCORE_OF_BANDS = 0.005, 1.0, 0.05
+# A population's score counts as so many trials.
+_SCORES_WEIGHT = 6
 # From this age the residual is mostly misreported age, so younger bands alone set the scales and the correlations.
 _RELIABLE = ages.BANDS < 80
 
@@ -56,7 +60,7 @@ def learn_from(places: Iterable[xr.Dataset], until: int, notes: Notes) -> dict[s
         announce("Learning migration", done / 2)
         group = [past for past in usable if past.steps == steps]
         if len(group) >= FEWEST_POPULATIONS:
-            learned[f"{steps}level"] = _dynamics(Level(_aligned([past.gains for past in group]), {}), group[0].step)
+            learned[f"{steps}level"] = _of_totals(group)
         else:
             lacking[f"{steps}level"] = data
         if len(group := [past for past in group if past.has_ages]) >= FEWEST_POPULATIONS:
@@ -81,6 +85,20 @@ def _aligned(series: list[np.ndarray]) -> np.ndarray:
     for place, values in enumerate(series):
         panel[-len(values) :, place] = values
     return panel
+
+
+def _of_totals(group: list[Past]) -> dict[str, float]:
+    """The usual gains are learned from five-year steps alone, since few populations have yearly figures by age."""
+    gains, step = _aligned([past.gains for past in group]), group[0].step
+    if group[0].steps == YEARLY:
+        return _dynamics(Level(gains, {}), step)
+    traits = _aligned([past.traits for past in group])
+
+    def error_of(values: Mapping[str, float]) -> float:
+        return _Trials((gains - usual_gains(traits, values))[..., None], step).loss(values)
+
+    usual = _mode({**_COURSE, **_USUAL}, error_of)
+    return usual | _dynamics(Level(gains - usual_gains(traits, usual), {}), step)
 
 
 def _of_ages(group: list[Past]) -> dict[str, Any]:
@@ -125,16 +143,12 @@ def _mode(priors: _Priors, loss: Callable[[dict[str, float]], float]) -> dict[st
 def _dynamics(panel: Level, step: int) -> dict[str, float]:
     cells = panel.rates[..., None] if panel.contrast is None else panel.rates[..., np.tile(_RELIABLE, 2)][..., 1::3]
     trials = _Trials(cells, step)
-
-    def error_of(course: Mapping[str, float]) -> float:
-        sizes = np.sqrt(trials.errors(course) ** 2 + level.LEAST_NOISE**2)
-        return np.nansum(np.log(_mean(sizes, (0, 1, 3))))
-
-    course = _mode(_COURSE, error_of)
+    course = _mode(_COURSE, trials.loss)
     seen = replace(panel, learned=course).seen
     surprises = seen["rate"] - level.expected(np, seen, course)
     learned = course | _mode(_NOISE, lambda noise: -logsumexp(_log_weights(surprises, noise)[-1], axis=-1).sum())
-    return learned | _width(trials, learned, _log_weights(surprises, learned))
+    slight = _SLIGHT_SCORE if panel.contrast is None else _SLIGHT_SCORE_OF_BANDS
+    return learned | _width(trials, learned, _log_weights(surprises, learned), slight)
 
 
 def _noises(learned: Mapping[str, Any]) -> np.ndarray:
@@ -176,8 +190,12 @@ class _Trials:
     def errors(self, course: Mapping[str, float]) -> np.ndarray:
         return self.outcomes - self.paths(course, np.zeros(len(self.outcomes)))
 
+    def loss(self, course: Mapping[str, float]) -> float:
+        sizes = np.sqrt(self.errors(course) ** 2 + level.LEAST_NOISE**2)
+        return np.nansum(np.log(_mean(sizes, (0, 1, 3)) + _SLIGHT_ERROR * self.step))
 
-def _width(trials: _Trials, learned: Mapping[str, float], weights: np.ndarray) -> dict[str, float]:
+
+def _width(trials: _Trials, learned: Mapping[str, float], weights: np.ndarray, slight: float) -> dict[str, float]:
     """By the quantile score, with each error over its own forecast's width, so that small ones count too."""
     rng, errors = np.random.default_rng(0), trials.errors(learned)
     own = _noises(learned)[np.argmax(weights[trials.origins - 1], axis=-1)][..., None]
@@ -190,6 +208,6 @@ def _width(trials: _Trials, learned: Mapping[str, float], weights: np.ndarray) -
         noise = level.future_noise(own, {**learned, **width})
         misses = (errors - noise * quantiles) / (quantiles[-2] * np.sqrt(own * learned["noise"]))
         scores = _mean(misses * (_QUANTILES.reshape(-1, 1, 1, 1, 1) - (misses < 0)), (0, 1, 2, 4))
-        return _SCORES_WEIGHT * np.nansum(np.log(scores + _SLIGHT_SCORE))
+        return _SCORES_WEIGHT * np.nansum(np.log(scores + slight))
 
     return _mode(_WIDTH, loss)

@@ -107,6 +107,8 @@ class Level:
     learned: Mapping[str, Any]
     name: str = ""
     contrast: np.ndarray | None = None
+    #: What was taken off the last of the rates, and is added to every future one.
+    usual: float = 0.0
 
     @cached_property
     def _pasts(self) -> dict[str, np.ndarray]:
@@ -167,4 +169,5 @@ class Level:
     def unfold(self, future: Future) -> Array:
         """The whole population's log gain in each step, of (draw, time)."""
         surprises = future.student("surprise", FREEDOM, "time")
-        return without_snowball(future.xp, self.paths(future, future.xp.clip(surprises, -WIDEST_SHOCK, WIDEST_SHOCK)))
+        rates = self.paths(future, future.xp.clip(surprises, -WIDEST_SHOCK, WIDEST_SHOCK))
+        return without_snowball(future.xp, self.usual + rates)

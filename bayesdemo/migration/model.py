@@ -87,7 +87,7 @@ class Migration(LearningModel):
     def _levels(self, past: Past) -> list[Level]:
         """The whole population's, and where there are ages, their departures'."""
         learned = self.vintage["migration"]
-        whole = Level(past.gains, learned[f"{past.steps}level"], past.steps)
+        whole = past.whole(learned)
         return [whole, past.by_age(learned[f"{past.steps}cohort_level"])] if past.has_ages else [whole]
 
     def build(self, observed: xr.Dataset, prefix: str = "") -> "pm.Model":
@@ -147,6 +147,9 @@ class Migration(LearningModel):
             return forecast.results(paths["migrants"], people.sum(), observed)
 
         return Process(unfold, variables, {**rates.coords, "time": periods})
+
+    def tested_years(self, observed: xr.Dataset) -> float:
+        return 20
 
     def history(self, observed: xr.Dataset) -> xr.Dataset:
         people = observed["population"].values.sum(axis=(1, 2))

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayesdemo.demography.ages import ratio
@@ -16,6 +17,15 @@ from bayesdemo.migration.level import Level
 YEARLY, FIVE_YEARLY = "yearly_", ""
 # "Constant" migration is the mean of this many years.
 RECENT_YEARS = 5
+# The share of a population that is under this age is measured from a middling one, in these units and within this range.
+_CHILDREN, _MIDDLING, _UNIT, _RANGE = 15, 0.35, 0.1, (0.15, 0.5)
+# A population whose net migration has averaged less than this share a year is partly closed, as the world's is wholly.
+_OPEN = 0.001
+
+
+def usual_gains(traits: np.ndarray, learned: Mapping[str, Any]) -> np.ndarray:
+    """In five years. Young populations tend to lose people, and old ones to gain them."""
+    return traits @ [learned["usual_gain"], learned["gain_by_youth"]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +62,21 @@ class Past:
     def gains(self) -> np.ndarray:
         people = self.observed["population"].values
         return np.log1p(ratio(self.migrants.sum(axis=(1, 2)), people.sum(axis=(1, 2)))) / self.stretch
+
+    @cached_property
+    def traits(self) -> np.ndarray:
+        """Of (step, 2): how open the population has been so far, and that times its youth. Totals show no youth."""
+        people = np.nan_to_num(self.observed["population"].values).sum(axis=1)
+        children = ratio(people[:, self.observed["age"].values < _CHILDREN].sum(axis=1), people.sum(axis=1))
+        youth = (pd.Series(children).ffill().bfill().to_numpy().clip(*_RANGE) - _MIDDLING) / _UNIT
+        sizes = ratio(np.nancumsum(np.abs(self.gains)), np.cumsum(~np.isnan(self.gains)), otherwise=0)
+        openness = self.has_ages * np.minimum(sizes * self.stretch / self.step / _OPEN, 1)
+        return np.stack([openness, openness * youth], axis=-1)
+
+    def whole(self, learned: Mapping[str, Any]) -> Level:
+        """The whole population's gains, beyond what is usual for one so young or old."""
+        usual = usual_gains(self.traits, learned[f"{FIVE_YEARLY}level"]) * self.step / self.stretch / 5
+        return Level(self.gains - usual, learned[f"{self.steps}level"], self.steps, usual=float(usual[-1]))
 
     @cached_property
     def departures(self) -> ages.Departures:
