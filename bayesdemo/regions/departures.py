@@ -39,7 +39,7 @@ def common_priors(chance: LogNormal, likeness: LogNormal) -> dict[str, Prior]:
 
 
 def step(xp: Any, state: Arrays, parameters: Arrays, shocks: Arrays) -> Arrays:
-    """`turbulence` multiplies all of one region's variances, which gives the shocks heavy tails."""
+    """`turbulence` multiplies all of one region's variances."""
     kept, turbulence = parameters["persistence"], parameters["turbulence"]
     drift = xp.sqrt(turbulence * parameters["variance"] * (1 - kept**2)) * shocks["drift"]
     lasting = kept * state["lasting"] + drift
@@ -154,8 +154,11 @@ class Record:
         record = {"seen": np.nan_to_num(self.seen), "known": self.known, "counting": self.counting}
         return future.scan(past, start, None, {name: array[None] for name, array in record.items()}, keep=keep)
 
-    def unfold(self, future: Future, chance: np.ndarray | float) -> Array:
-        """The departures to come, of (draw, time, region, mode). `chance` is the counting variance that they hold."""
+    def unfold(self, future: Future, chance: np.ndarray | float = 0, freedom: float | None = None) -> Array:
+        """The departures to come, of (draw, time, region, mode). `chance` is the counting variance that they hold.
+
+        With `freedom`, the shocks are Student-t of the same variance, which the filter takes for normal.
+        """
         xp, scales = future.xp, self.scales(future.xp, future.posterior)
         last = {name: path[:, -1] for name, path in self.filtered(future, scales, ["mean", "doubt", "squares"]).items()}
         likeness = future.posterior["likeness"][:, None]
@@ -163,5 +166,9 @@ class Record:
         turbulence = ((likeness + last["squares"]) / (2 * calm))[..., None]
         lasting = last["mean"] + xp.sqrt(turbulence * last["doubt"]) * future.normal("jump_off", "region", "mode")
         parameters = scales | {"turbulence": turbulence, "noise": scales["noise"] + scales["chance"] * chance}
-        shocks = {name: future.normal(name, "time", "region", "mode") for name in ("drift", "noise")}
+        dims = ("time", "region", "mode")
+        shocks = {
+            name: future.student(name, freedom, *dims) * (1 - 2 / freedom) ** 0.5 if freedom else future.normal(name, *dims)
+            for name in ("drift", "noise")
+        }
         return future.scan(step, {"lasting": lasting}, parameters, shocks, keep=["departure"])["departure"]

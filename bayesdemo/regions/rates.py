@@ -86,7 +86,7 @@ class RegionalRates(Regional):
     ) -> Arrays:
         xp, dims, rate = future.xp, self.cell_dims, whole[self.underlying]
         exposure, patterns = self._cells(regional["latest"].values), self._cells(regional["pattern"].values)
-        departure = record.unfold(future, chance=0) @ patterns.reshape(len(patterns), -1)
+        departure = record.unfold(future) @ patterns.reshape(len(patterns), -1)
         relative = xp.exp(departure).reshape((future.draws, -1, *exposure.shape))
         # Scaled so that the regions' expected counts add up to the whole's.
         rates = rate[:, :, None] * relative / _weighed(relative, exposure)[:, :, None]
