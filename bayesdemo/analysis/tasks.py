@@ -28,6 +28,8 @@ from bayesdemo.files import csv_text
 
 # For a report on a fit that was saved without a forecast, when no horizon is given.
 _FALLBACK_HORIZON = 10
+# Of checked data. Past this, as with many hundreds of regions, two fits at once would need too much memory.
+_MOST_BYTES_SIDE_BY_SIDE = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,8 @@ def _track_record(request: _Request, wanted: bool, jobs: int | None) -> Iterator
     if not (wanted and request.model.needs_horizon):
         yield TrackRecord
         return
+    if request.observed.nbytes > _MOST_BYTES_SIDE_BY_SIDE:
+        jobs = 1
     arguments = (request.model, request.table, request.observed, request.seed, request.settings)
     with in_background(new_track_record, *arguments, jobs=jobs) as result:
 

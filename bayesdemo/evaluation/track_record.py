@@ -13,6 +13,7 @@ import xarray as xr
 from bayesdemo.core import timeline
 from bayesdemo.core.diagnostics import Check
 from bayesdemo.core.fit import Fit
+from bayesdemo.core.large_arrays import let_go
 from bayesdemo.core.model import Model
 from bayesdemo.core.phrases import cell_name, in_sentence, listed, shown, span_of
 from bayesdemo.core.progress import announce, listening
@@ -172,6 +173,7 @@ def _compared(fit: Fit, past: Past, outcomes: Outcomes) -> TrackRecord:
             continue
         history = target.pick(outcomes.history)
         paths, truth = xr.align(target.pick(draws), history, copy=False)
+        let_go(draws[target.name].values)
         if not truth.count():
             continue
         bounds = xr.concat(quantiles(paths, list(BOUNDS.values())), "bound")

@@ -84,7 +84,7 @@ def explorer_of(forecast: Forecast, summary: pd.DataFrame) -> Explorer:
     bounds = [name for name in summary if name not in (REGION, *KEYS)]
     rows = summary.groupby("variable", sort=False).indices
     names = [name for name in dict.fromkeys([*main_variables(forecast), *forecast.draws.data_vars]) if name in rows]
-    cubes = [_cube(forecast, str(name), summary.take(rows[name]), bounds) for name in names]
+    cubes = [_cube(forecast, str(name), summary, rows[name], bounds) for name in names]
     whole = [cube.at(region=slice(1)) for cube in cubes if cube.ahead[REGION][0] == TOTAL]
     parts = [cube.at(region=cube.ahead[REGION].values != TOTAL) for cube in cubes]
     parts = [cube for cube in parts if cube.size]
@@ -117,15 +117,19 @@ def _round_periods(values: xr.DataArray) -> xr.DataArray:
     return values.isel(time=round_positions(values["time"].values)) if values.size else values
 
 
-def _cube(forecast: Forecast, name: str, rows: pd.DataFrame, bounds: list[str]) -> _Cube:
+def _cube(forecast: Forecast, name: str, summary: pd.DataFrame, rows: np.ndarray, bounds: list[str]) -> _Cube:
+    """A column at a time, since thousands of regions make millions of rows."""
     places, labels = [], {}
     for axis in (*_AXES, "time"):
-        codes, found = pd.factorize(rows[axis]) if axis in rows else (np.zeros(len(rows), int), [TOTAL])
+        codes, found = (
+            pd.factorize(summary[axis].take(rows)) if axis in summary else (np.zeros(len(rows), int), [TOTAL])
+        )
         order = np.argsort([label != TOTAL for label in found], kind="stable")
         places.append(np.argsort(order)[codes])
         labels[axis] = np.array(list(found), dtype=None if axis == "time" else str)[order]
     values = np.full((*map(len, labels.values()), len(bounds)), np.nan, np.float32)
-    values[tuple(places)] = rows[bounds].to_numpy()
+    for position, bound in enumerate(bounds):
+        values[(*places, position)] = summary[bound].to_numpy()[rows]
     ahead = xr.DataArray(values, labels | {"bound": bounds}, name=name)
     return _Cube(ahead, _past(forecast, ahead.isel(bound=0, drop=True)))
 

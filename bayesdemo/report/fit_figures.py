@@ -16,7 +16,7 @@ from bayesdemo.core.fit import Fit
 from bayesdemo.evaluation.checks import Replicates
 
 _MOST_VARIABLES = 5
-_MOST_PARAMETERS = 24
+_MOST_PARAMETERS = 45
 _RANK_PANELS = 3
 _TITLE_WIDTH = 36
 _LEVELS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])

@@ -35,10 +35,11 @@ def forecast_page(
     fit, model = forecast.fit, forecast.fit.model
     pictures = [Picture(name, figure) for name, figure in forecast.figures().items()]
     explorer = explorer_of(forecast, forecast.summary(levels) if summary is None else summary)
+    figures = [Section("explore", "Explore", [explorer]), Section("detail", "In more detail", pictures[1:])]
     sections = [
         Section("scenario", "The scenario", _scenario(forecast)),
-        Section("explore", "Explore", [explorer]),
-        Section("detail", "In more detail", pictures[1:]),
+        # All regions at a glance, before any one of them.
+        *(reversed(figures) if "region" in forecast.draws.dims else figures),
         beside_the_posterior(forecast),
         _tables_section(forecast, levels),
         _fit_section(fit),

@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesdemo.core import timeline
 from bayesdemo.core.model import Model
-from bayesdemo.core.phrases import listed, span_of
+from bayesdemo.core.phrases import span_of
 from bayesdemo.core.registry import MODELS
 from bayesdemo.demography.periods import PERIOD_NAMES, periods_per_year
 from bayesdemo.errors import Notes
@@ -39,8 +39,6 @@ def _extent(observed: xr.Dataset) -> dict[str, str]:
     if len(times) > 1:
         step, period = timeline.step_of(observed), PERIOD_NAMES[periods_per_year(times[0])]
         facts["Periods"] += f", every {period if step == 1 else f'{step} {period}s'} ({len(times):,} in all)"
-    if "region" in observed.dims:
-        facts["Regions"] = f"{(observed['region'].values != 'total').sum():,}"
     if "sex" in observed.dims:
         facts["Sexes"] = ", ".join(map(str, observed["sex"].values))
     if "age" in observed.dims:
@@ -79,15 +77,15 @@ def model_call(model: Model) -> str:
     return call(f"{'bd.' if ours else ''}{type(model).__name__}", *options, priors=priors)
 
 
-def learned_values(model: Model) -> list[str]:
+def learned_values(model: Model) -> list[Block]:
     """Which vintage a model's pooled values are of."""
     if not (vintage := vintage_of(model)):
         return []
-    lessons = listed(
-        f"for {part}, from {lesson.populations:,} populations up to {lesson.until}"
+    lessons = {
+        part.capitalize(): f"{lesson.populations:,} populations, up to {lesson.until}"
         for part, lesson in vintage.lessons.items()
-    )
-    return [f"The priors and constants were learned {lessons}. --learned chooses another vintage, or your own."]
+    }
+    return ["The priors were learned from these data. --learned chooses another vintage, or your own.", Facts(lessons)]
 
 
 def model_facts(model: Model) -> dict[str, str]:

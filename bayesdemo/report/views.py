@@ -69,8 +69,11 @@ def views_of(variable: xr.DataArray) -> list[View]:
     youngest, last = variable["age"].values.tolist()[0], variable["time"].values.tolist()[-1]
     at_youngest = title if additive else f"{title} {at_age(youngest)}"
     over_time = View(name, at_youngest, units, "time", additive, youngest, factor)
-    by_age = View(name, f"{title} by age{f', {last}' if last else ''}", units, "age", additive, last, factor)
-    if variable.sizes["time"] == 1:
+    # Its total is then a variable of its own.
+    only_by_age = name.endswith("_by_age")
+    heading = title if only_by_age else f"{title} by age"
+    by_age = View(name, f"{heading}, {last}" if last else heading, units, "age", additive, last, factor)
+    if variable.sizes["time"] == 1 or only_by_age:
         return [by_age]
     # A rate at the youngest age says little of the rest; life expectancy there sums them all up.
     return [over_time, by_age] if additive or name == "life_expectancy" else [by_age]

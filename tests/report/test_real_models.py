@@ -10,6 +10,7 @@ import xarray as xr
 
 import bayesdemo as bd
 from bayesdemo.core import sampling
+from bayesdemo.evaluation.track_record import new_track_record, track_record_of
 from bayesdemo.report import blocks
 from bayesdemo.report.pages import backtest_files, forecast_files, reference_files
 
@@ -23,6 +24,7 @@ CASES = {
         lambda: bd.example("denmark-mortality").query("year >= 1998 and age >= 80"),
         ["life_expectancy", "death_rate"],
     ),
+    "fertility": (bd.Fertility, lambda: bd.example("denmark-fertility").query("year >= 2005"), ["tfr"]),
     "balance": (bd.Balance, lambda: bd.example("world").query("year <= 1985"), ["population", "births", "deaths"]),
     "cohort": (
         bd.Cohort,
@@ -99,3 +101,26 @@ def test_every_model_is_backtested_blind_to_what_follows_the_origin(name):
     again = bd.backtest(model, changed, **options)
     pd.testing.assert_frame_equal(again.cells[BOUNDS], result.cells[BOUNDS])
     assert not again.cells["truth"].equals(result.cells["truth"])
+
+
+def test_a_mortality_model_with_its_uncertainty_pinned_fails_its_track_record():
+    model, data = bd.Mortality(), bd.example("denmark-mortality").query("age >= 60")
+    pinned = {name: "LogNormal(0.00001, 0.01)" for name in model.priors if name.startswith(("level", "drift", "shock"))}
+    table, observed, _ = model.observe(data)
+    record = new_track_record(bd.Mortality(priors=pinned), table, observed, 1, {"draws": 100})
+    assert not record.checks()[0].passed
+
+
+def test_a_report_names_the_vintage_and_its_track_record_has_an_earlier_one(monkeypatch):
+    vintages, fit = [], bd.Fertility.fit
+
+    def noting(*given, **options):
+        fitted = fit(*given, **options)
+        vintages.append(fitted.model.vintage.lessons["fertility"].until)
+        return fitted
+
+    monkeypatch.setattr(bd.Fertility, "fit", noting)
+    forecast = bd.Fertility().fit(bd.example("denmark-fertility").query("year >= 1990"), draws=10).forecast(3)
+    page = forecast_files(forecast, record=lambda: track_record_of(forecast.fit))["report.html"]
+    assert vintages == [2020, 2010]
+    assert b"populations, up to 2020" in page
