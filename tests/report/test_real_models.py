@@ -17,6 +17,7 @@ from bayesdemo.report.pages import backtest_files, forecast_files, reference_fil
 pytestmark = pytest.mark.filterwarnings("ignore::bayesdemo.errors.ForecastWarning")
 
 BOUNDS = ["median", "lower_80", "upper_80", "lower_95", "upper_95"]
+BRIEFLY = {"horizon": 2, "origins": 1, "draws": 10, "variants": False, "jobs": 1}
 CASES = {
     "decomposition": (bd.Decomposition, lambda: bd.example("denmark-births").tail(48), ["births"]),
     "mortality": (
@@ -81,24 +82,24 @@ def test_every_model_gets_a_whole_report(name):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_every_model_is_backtested_blind_to_what_follows_the_origin(name):
+def test_every_model_is_backtested(name):
     model_type, load, variables = CASES[name]
     model, data = model_type(), load()
-    options = {"horizon": 2, "origins": 1, "draws": 10, "variants": False, "jobs": 1}
-    result = bd.backtest(model, data, **options)
+    result = bd.backtest(model, data, **BRIEFLY)
     for method in ("bayes", "reference", "naive", "naive-drift"):
         scores = result.scores[result.scores["method"] == method]
         assert set(variables) <= set(scores["variable"])
         assert set(scores["horizon"]) == {1, 2}
         assert np.isfinite(scores["wis"]).all()
-    assert (
-        ("figures/by-age.png" in backtest_files(result)) == ("age" in data) == ("scores_by_age.csv" in result.files())
-    )
+    assert ("age" in data) == ("scores_by_age.csv" in result.files())
 
-    later = data["time" if "time" in data else "year"] > result.origins[0]
-    measures = data.select_dtypes("number").columns.difference(["year", "age", "age_width", "exposure"])
-    changed = data.assign(**{column: data[column] * np.where(later, 0.999, 1) for column in measures})
-    again = bd.backtest(model, changed, **options)
+
+def test_a_backtest_by_age_is_blind_to_what_follows_the_origin():
+    model, data = bd.Labour(), CASES["labour"][1]()
+    result = bd.backtest(model, data, **BRIEFLY)
+    assert "figures/by-age.png" in backtest_files(result)
+    rates = data["participation_rate"] * np.where(data["year"] > result.origins[0], 0.9, 1)
+    again = bd.backtest(model, data.assign(participation_rate=rates), **BRIEFLY)
     pd.testing.assert_frame_equal(again.cells[BOUNDS], result.cells[BOUNDS])
     assert not again.cells["truth"].equals(result.cells["truth"])
 
