@@ -2,8 +2,8 @@
 
     change = usual change at this level + transition * drift + swing + surprise
 
-Above replacement a population is in `transition`: it falls at its own `pace`, and `drift` is a slow departure from
-that. Below, it is pulled toward its `long_run`. A surprise stays, and sets off a `swing` that soon dies away.
+While it is high a population is in `transition`: it falls at its own `pace`, and `drift` is a slow departure from
+that. Once it is low, it is pulled toward its `long_run`. A surprise stays, and sets off a `swing` that soon dies away.
 """
 
 from typing import Any
@@ -16,7 +16,9 @@ STATES = ("level", "swing", "drift")
 REPLACEMENT = 2.1
 # The transition gets under way over about this much of log TFR, on either side of the learned `onset`.
 _ONSET_WIDTH = 0.1
-_SETTLED_BELOW, _SETTLING_WIDTH = 1.95, 0.1
+# A population has settled once it is clearly below replacement. Hardly any has then gone back above for long, so a
+# year undoes this share of such a rebound.
+_SETTLED_BELOW, _SETTLING_WIDTH, _REBOUND_UNDONE = 1.95, 0.1, 0.2
 # No large population has been outside these for long. One that starts outside them may stay where it is.
 TFR_LIMITS = (0.5, 9.0)
 # Student's tails, in an exponent, would now and then multiply fertility: a future surprise is cut at this many scales.
@@ -64,7 +66,9 @@ def step(xp: Any, state: Arrays, parameters: Arrays, shocks: Arrays) -> Arrays:
     common = (1 - share) * parameters["future_settled"] ** 2 + share * parameters["future_unsettled"] ** 2
     noise = xp.sqrt((parameters["future_own"] * parameters["level_noise"]) ** 2 + (1 - in_transition) * common)
     surprise = noise * xp.clip(shocks["surprise"], -WIDEST_SURPRISE, WIDEST_SURPRISE)
-    usual, turn = usual_change(xp, level, in_transition, parameters), parameters["future_drift"] * shocks["turn"]
+    rebound = (1 - share) * xp.maximum(level - np.log(REPLACEMENT), 0)
+    usual = usual_change(xp, level, in_transition, parameters) - _REBOUND_UNDONE * rebound
+    turn = parameters["future_drift"] * shocks["turn"]
     after = advance(state, parameters, in_transition, usual, surprise, turn)
     lowest, highest = np.log(TFR_LIMITS)
     return after | {"level": xp.clip(after["level"], xp.minimum(level, lowest), xp.maximum(level, highest))}

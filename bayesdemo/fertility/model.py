@@ -175,7 +175,7 @@ class Fertility(LearningModel):
         start = {name: future.posterior[f"last_{name}"] for name in pattern.STATES}
         parameters = {**learned, "age_noise": future.posterior["age_noise"]}
         paths = future.scan(mothers.step, start, parameters, {**shocks, "tfr": tfr, "years": years}, keep=["pattern"])
-        return mothers.rates(future.xp, paths["pattern"])
+        return mothers.rates(future.xp, paths["pattern"] + mothers.broadening(future.xp, tfr))
 
     def jump_off(self, observed: xr.Dataset, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         ends = self._totals(observed).states(rng, *_terms(posterior))

@@ -109,7 +109,8 @@ class Ages:
 
     @property
     def outcomes(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.log(_MOTHERS.rates(np, self.record.seen)), 1 / self.record.births
+        patterns = self.record.seen - _MOTHERS.broadening(np, self.record.tfr)
+        return np.log(_MOTHERS.rates(np, patterns)), 1 / self.record.births
 
     def log_likelihoods(self, values: Arrays) -> np.ndarray:
         """A Student-t of all the groups together, less the one direction that is the TFR's."""

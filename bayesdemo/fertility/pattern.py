@@ -1,5 +1,6 @@
 """How the ages of mothers change. `pattern` is the log of each age's rate, less anything that all ages share.
 
+As high fertility falls, the oldest and the youngest stop having children first; `pattern` is what is left beside that.
 Where fertility is low, births are postponed. Beyond that each age has a `trend`, which fades, takes new turns, and
 moves up the ages with the women who began it; and the pattern wanders. Neighbouring ages move together, and the
 youngest and the oldest move most.
@@ -13,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from bayesdemo.core.process import Array, Arrays
+from bayesdemo.demography.mothers import model_fertility
 
 STATES = ("pattern", "trend")
 # The ages of the learned sizes `young` and `old`, and between them the age whose size is `age_noise` itself.
@@ -21,6 +23,8 @@ _AGES_OF_SIZES = (17.5, 30, 42.5)
 _ALONE = 0.03
 # Postponement is half under way at this TFR, and half over at this mean age, which no country has yet reached.
 _POSTPONING_BELOW, _POSTPONING_UNTIL = 2.3, 34.0
+# The lowest and the highest TFR of the model schedule, and the groups in which it is read.
+_SCHEDULE_TFR, _SCHEDULE_AGES = np.array([2.1, 6.8]), np.arange(15, 50, 5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,13 @@ class Mothers:
         """The rates by age that add up to one child."""
         rates = xp.exp(pattern)
         return rates / (rates * self.widths).sum(axis=-1, keepdims=True)
+
+    def broadening(self, xp: Any, tfr: Array) -> Array:
+        """What the model schedule adds to the log rates at this TFR, against a TFR of replacement or less."""
+        low, high = np.log(model_fertility(_SCHEDULE_AGES, _SCHEDULE_TFR) / _SCHEDULE_TFR[:, None])
+        least, most = _SCHEDULE_TFR
+        share = xp.log(xp.clip(tfr, least, most) / least) / np.log(most / least)
+        return share[..., None] * np.interp(self.middles, _SCHEDULE_AGES + 2.5, high - low)
 
     def covariance(self, learned: Arrays) -> np.ndarray:
         """Of the shocks, for an `age_noise` of 1, as (..., age, age)."""

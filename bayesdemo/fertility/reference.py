@@ -48,7 +48,9 @@ def lee(observed: xr.Dataset, future: np.ndarray) -> Reference:
         return outcomes.labelled(outcomes.of(np, rates, rates, observed), observed, future)[list(past)]
 
     def bounds(level: float) -> tuple[xr.Dataset, xr.Dataset]:
-        low, high = (at(sign * NormalDist().inv_cdf(0.5 + level / 200)) for sign in (-1, 1))
+        ends = (at(sign * NormalDist().inv_cdf(0.5 + level / 200)) for sign in (-1, 1))
+        # One index says nothing of how uncertain the ages are.
+        low, high = (end.drop_vars("mean_age_at_birth", errors="ignore") for end in ends)
         return low.where(low < high, high), high.where(low < high, low)
 
     values = {"ultimate TFR": REPLACEMENT, "highest TFR": highest, "autoregression": kept, "moving average": carried}

@@ -77,10 +77,11 @@ def estimates(record: Record, parameters: Arrays) -> Iterator[Estimate]:
     added = sum(rows.mT @ rows for rows in (moved(nothing, turn=root), moved(nothing, wander=root)))
     covariance = np.block([[_FIRST * unit + shape + 0 * shocks, 0 * shocks], [0 * shocks, shocks]])
     totals = record.tfr[..., None]
-    mean = np.concatenate([np.log(record.rates[0] / totals[0]), 0 * record.rates[0]], axis=-1)[..., None, :]
+    explained = np.log(totals) + mothers.broadening(np, record.tfr)
+    mean = np.concatenate([np.log(record.rates[0]) - explained[0], 0 * record.rates[0]], axis=-1)[..., None, :]
     mean = mean + nothing[..., :1, :]
 
-    for seen, rates, births, tfr in zip(record.seen - np.log(totals), record.rates, record.births, totals, strict=True):
+    for seen, rates, births, tfr in zip(record.seen - explained, record.rates, record.births, totals, strict=True):
         mean = moved(mean, usual=mothers.postponement(np, mean[..., :count], tfr, values))
         covariance = moved(moved(covariance).mT) + added
         error = np.nan_to_num(seen - mean[..., 0, :count])
