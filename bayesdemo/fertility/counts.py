@@ -15,7 +15,11 @@ _LEAST_SHARE = 0.9
 COUNTLESS = 1e8
 # Noise is looked for in this many latest steps, at the ages whose rates reach this share of the highest.
 _RECENT_STEPS, _PRIME = 20, 0.25
+# It counts only if it stands this many standard errors above none.
 _CLEAR = 2.0
+# The usual peak rate, its age and the spread of mothers' ages; and how far their logarithms may lie from those.
+_USUAL_BELL, _BELL_SPREADS = np.array([0.12, 29, 6]), np.array([0.7, 0.1, 0.15])
+_FILLING_ROUNDS = 3
 
 
 def smoothed(births: np.ndarray, exposure: np.ndarray, years: np.ndarray, ages: np.ndarray) -> np.ndarray:
@@ -28,7 +32,7 @@ def smoothed(births: np.ndarray, exposure: np.ndarray, years: np.ndarray, ages: 
     # The floor gives thin years the help of distant ones, and fills long gaps.
     in_time, in_age = near(years, _SMOOTHED_YEARS, 1e-3), near(ages, _SMOOTHED_AGES, 1e-12)
     born, exposed = (in_time @ np.where(known, values, 0) @ in_age for values in (births, exposure))
-    return np.maximum((born + 0.1) / exposed, 1e-7).clip(max=max(1.0, np.nanmax(ratio(births, exposure, 0))))
+    return np.clip((born + 0.1) / exposed, 1e-7, np.nan_to_num(ratio(births, exposure)).max(initial=1))
 
 
 def logged(births: np.ndarray, exposure: np.ndarray, smooth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -46,6 +50,28 @@ def below_limit(expected: np.ndarray, limit: float, zeros_shown: bool) -> np.nda
 
     counts = np.arange(zeros_shown and limit > 1, np.ceil(limit))
     return softmax(counts * np.log(expected)[:, None] - gammaln(counts + 1), axis=1) @ counts
+
+
+def _bell(births: np.ndarray, exposure: np.ndarray, ages: np.ndarray, hidden: np.ndarray, limit: float) -> np.ndarray:
+    """The normal curve of rates by age that best suits the published counts, and the others' being under the limit.
+
+    A suppressed count says little of how far under it lies, so the tails must come from the curve.
+    """
+    from scipy.optimize import minimize
+    from scipy.special import pdtr
+
+    shown = ~np.isnan(births + exposure)
+
+    def rates(point: np.ndarray) -> np.ndarray:
+        peak, mode, spread = _USUAL_BELL * np.exp(_BELL_SPREADS * point)
+        return peak * np.exp(-(((ages - mode) / spread) ** 2) / 2) + 1e-6
+
+    def loss(point: np.ndarray) -> float:
+        expected = rates(point) * exposure + 1e-9
+        under = np.log(pdtr(np.ceil(limit) - 1, expected[hidden]) + 1e-300)
+        return point @ point / 2 - under.sum() - (births * np.log(expected) - expected)[shown].sum()
+
+    return rates(minimize(loss, np.zeros(3), method="Nelder-Mead", options={"initial_simplex": np.eye(4, 3)}).x)
 
 
 def women_implied(children: np.ndarray, step: int) -> float:
@@ -89,10 +115,10 @@ def _by_age(observed: xr.Dataset, left_out: np.ndarray) -> tuple[xr.Dataset, np.
     hidden = observed["suppressed"].values & ~left_out[:, None] & (exposure > 0)
     if hidden.any():
         zeros_shown, limit = bool((births == 0).any()), observed.attrs["suppressed_below"]
-        births[hidden] = limit / 2
-        for _ in range(10):
-            expected = (smoothed(births, exposure, years, ages) * exposure)[hidden]
-            births[hidden] = below_limit(expected, limit, zeros_shown)
+        rates = _bell(births, exposure, ages + widths / 2, hidden, limit)
+        for _ in range(_FILLING_ROUNDS):
+            births[hidden] = below_limit((rates * exposure)[hidden], limit, zeros_shown)
+            rates = smoothed(births, exposure, years, ages)
     log_rate, rates = logged(births, exposure, smoothed(births, exposure, years, ages))
 
     known = ~np.isnan(log_rate)

@@ -23,9 +23,8 @@ from bayesdemo.errors import InputError, Notes
 from bayesdemo.fertility.panels import Ages, Totals, has_groups
 
 FEWEST_STEPS = 5
-# The changes that are fitted run this far ahead. Some 55 of them overlap in a decade, and countries move in blocs of
-# about nine, so each counts this little.
-_YEARS_FITTED, _WEIGHT = 10, 1 / 500
+# The changes that are fitted run this far ahead. Any two populations' are taken to have this correlation.
+_YEARS_FITTED, _MOVING_TOGETHER = 10, 0.05
 # Past forecasts start every five years of the latest thirty, and run for up to twenty.
 _EVERY, _LATEST_YEARS, _YEARS_AHEAD = 5, 30, 20
 # Each takes this many draws, from among so many candidates for its population's own parameters.
@@ -94,11 +93,13 @@ def _carrying(panel: Totals | Ages) -> dict[str, float]:
 
     first, known = np.zeros(len(panel.carrying)), ~np.isnan(outcomes)
     scales = np.ma.median(np.ma.masked_invalid(np.abs(errors(first))), axis=(1, 2), keepdims=True).filled(1) + 1e-4
+    # The changes overlap, and populations move together, so each counts for little.
+    weight = 2 / (len(outcomes) * (len(outcomes) + 1)) / (1 + _MOVING_TOGETHER * (outcomes[0, 0].size - 1))
 
     def residuals(point: np.ndarray) -> np.ndarray:
         # Their squares add up to a t's deviance with 4 degrees of freedom, whose median error is 0.74 of its scale.
         standard = (0.74 * errors(point) / scales)[known]
-        return np.append(np.sign(standard) * np.sqrt(5 * _WEIGHT * np.log1p(standard**2 / 4)), point)
+        return np.append(np.sign(standard) * np.sqrt(5 * weight * np.log1p(standard**2 / 4)), point)
 
     return _at(panel.carrying, least_squares(residuals, first, ftol=1e-5, xtol=1e-3).x)
 

@@ -54,7 +54,9 @@ def lee(observed: xr.Dataset, future: np.ndarray) -> Reference:
         return low.where(low < high, high), high.where(low < high, low)
 
     values = {"ultimate TFR": REPLACEMENT, "highest TFR": highest, "autoregression": kept, "moving average": carried}
-    tables = {"The index": pd.DataFrame(list((values | {"standard error": deviation}).items()), columns=["", "value"])}
+    tables = {
+        "The index": pd.DataFrame(list((values | {"standard error": deviation}).items()), columns=["quantity", "value"])
+    }
     tables |= {} if schedule is None else {"Rates are a + b TFR": schedule}
     return Reference("Lee's method (1993)", at(0), {level: bounds(level) for level in LEVELS}, tables)
 

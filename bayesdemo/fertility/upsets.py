@@ -93,7 +93,10 @@ def _jumps(observed: xr.Dataset, notes: Notes) -> np.ndarray:
 def _note_heaping(fitted: xr.Dataset, notes: Notes) -> None:
     if "age" not in fitted.dims or not np.isin(np.arange(24, 42), fitted["age"]).all():
         return
-    births, rates = (fitted["fertility_rate"] * fitted["exposure"]).sum("time"), fitted["fertility_rate"].mean("time") + 1e-6
+    births, rates = (
+        (fitted["fertility_rate"] * fitted["exposure"]).sum("time"),
+        fitted["fertility_rate"].mean("time") + 1e-6,
+    )
     before, at, after = (np.log(rates.sel(age=np.arange(25, 41, 5) + by).values) for by in (-1, 0, 1))
     # Five-year rates that are repeated at each single age make steps, which are no heaps.
     is_stepped = np.abs(at - after).max() < _HEAPING / 2
