@@ -24,7 +24,7 @@ def text_of(cell: object) -> str:
 def distinct(cells: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """A code for each cell, and the text of each code: labels repeat, so each is parsed once."""
     codes, uniques = pd.factorize(cells, use_na_sentinel=False)
-    return codes, [text_of(cell) for cell in uniques]
+    return codes, [cell if type(cell) is str else text_of(cell) for cell in uniques.tolist()]
 
 
 def as_text(cells: np.ndarray) -> np.ndarray:

@@ -1,7 +1,11 @@
+from io import StringIO
+
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 from bayesdemo import io
+from bayesdemo.cli.commands import app
 
 # One small clean sample for each model's columns.
 SAMPLES = {
@@ -89,3 +93,15 @@ def rows():
 @pytest.fixture
 def notes():
     return lambda table: " ".join(table.attrs["notes"])
+
+
+@pytest.fixture(scope="session")
+def inspect():
+    """Run `bayesdemo inspect`: the table that it prints, or None, and what it says."""
+
+    def inspect(*arguments):
+        result = CliRunner().invoke(app, ["inspect", *map(str, arguments)], catch_exceptions=False)
+        assert result.exit_code in (0, 2)
+        return (None if result.exit_code else pd.read_csv(StringIO(result.stdout))), result.stderr
+
+    return inspect

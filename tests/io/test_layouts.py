@@ -72,6 +72,11 @@ def test_hmd_life_table_takes_its_sex_from_the_title(read, rows):
     ]
 
 
+def test_the_first_of_every_years_ages_heads_no_section(read):
+    lines = [f"{year},{age},0.1\n" for year in (2000, 2001) for age in ("12-", 13, 14, 15)]
+    assert list(read("Year,Age,ASFR\n" + "".join(lines))["age"]) == 2 * [12, 13, 14, 15]
+
+
 def test_hfd(read, rows):
     text = "Utopia, Period fertility rates\nLast modified: 01/05/2020\nYear Age ASFR\n2000 12- 0.001\n2000 13 0.002\n"
     assert rows(read(text), "year", "age", "fertility_rate") == [(2000, 12, 0.001), (2000, 13, 0.002)]

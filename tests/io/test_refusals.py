@@ -47,7 +47,7 @@ def test_a_bad_figure_is_named_wherever_it_is(row, cell, heading, read):
         ("Year Age Male Female\n2001 0 5 6\n2001 1 7\n2001 2 8 9\n2001 3 8 9\n", "row 3: 3 cells"),
         ('place,year,births\n"A,2001,5\nA,2002,6\nA,2003,7\n', "row 2: a quotation mark"),
         ("year,births,Births\n2001,5,6\n", "two columns headed"),
-        ("year,births,,year,deaths\n2000,5,,2001,7\n", "row 2: the two columns headed 'year' differ"),
+        ("place,year,births,,year,deaths\nA,2000,5,,2001,7\n", "row 2: the two columns headed 'year' differ"),
         ("2001,5\n2002,6\n2003,7\n", "no column names"),
         ("year,births\n", "no table of figures"),
         ("Dear reader, this is a letter.\nIt has no figures.\n", "no table of figures"),

@@ -6,9 +6,11 @@ charset-normalizer read 24 rightly, and 32 when told of those three pages, where
 
 import codecs
 import re
+from contextlib import suppress
 from itertools import pairwise
 
 from bayesdemo.errors import InputError, Notes
+from bayesdemo.io.vocabulary import LISTS
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
@@ -44,7 +46,9 @@ def decode(content: bytes, source: str, encoding: str | None, notes: Notes) -> s
         raise InputError(f"Unknown encoding {encoding!r}. Try utf-8, utf-16, cp1250, cp1251 or cp1252.") from None
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        page = None if encoding or _UTF8_LETTERS.search(content) else _code_page(content, source, notes)
+        page = None if encoding else _eastern_page(content, source, notes)
+        if not (page or encoding or _UTF8_LETTERS.search(content)):
+            page = _code_page(content, source, notes)
         if page is None:
             raise InputError(
                 f"{source}, row {line}: the text is not valid {error.encoding.upper()}. "
@@ -62,6 +66,18 @@ def _marked_encoding(content: bytes) -> str | None:
     even, odd = content[:2000:2].count(0), content[1:2000:2].count(0)
     if max(even, odd) > len(content[:2000]) / 8 > 10 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _eastern_page(content: bytes, source: str, notes: Notes) -> str | None:
+    """Japanese or Korean, if so read the text has several of the words known in that language."""
+    known = {word for phrases in LISTS.values() for word in re.findall("[\\u3000-\\ud7ff]{2,}", phrases)}
+    for page in ("cp932", "cp949"):
+        with suppress(UnicodeDecodeError):
+            start = content.decode(page)[: BYTES_JUDGED // 100]
+            if sum(word in start for word in known) > 1:
+                notes.add(f"{source} was read as {page}.")
+                return page
     return None
 
 

@@ -73,7 +73,7 @@ def _strings(value: str) -> list[str]:
     return [clean(text) for text in "".join(text if broken else f'{text}"' for text, broken in parts).split('"')[:-1]]
 
 
-def _stamps(timeval: str, count: int) -> list[str]:
+def _stamps(timeval: str) -> list[str]:
     """The periods of TIMEVAL, which lists them or gives the first and the last."""
     scale, stamps = re.search(r"TLIST\(\s*([AHQMW])1", timeval), re.findall(r"(?<!\w)\d{4,6}", timeval)
     if not scale or not stamps:
@@ -81,15 +81,15 @@ def _stamps(timeval: str, count: int) -> list[str]:
     per_year = {"A": 1, "H": 2, "Q": 4, "M": 12, "W": 52}[scale[1]]
     periods = [(int(stamp[:4]), int(stamp[4:] or 1)) for stamp in stamps]
     if len(stamps) == 2 and re.search(r'\d"?\s*-\s*"?\d', timeval):
-        first = periods[0][0] * per_year + periods[0][1] - 1
-        periods = [(at // per_year, at % per_year + 1) for at in range(first, first + count)]
+        first, last = (year * per_year + part - 1 for year, part in periods)
+        periods = [(at // per_year, at % per_year + 1) for at in range(first, last + 1)]
     return [f"{year}{_TIME_SCALES[scale[1]]}{f'{part:02d}' if per_year > 1 else ''}" for year, part in periods]
 
 
 def _variable(keywords: Keywords, name: str, source: str) -> tuple[str, list[str]]:
     """Its heading and its labels."""
     labels, codes = (_strings(keywords.get((key, name), "")) for key in ("VALUES", "CODES"))
-    stamps = _stamps(keywords.get(("TIMEVAL", name), ""), len(labels))
+    stamps = _stamps(keywords.get(("TIMEVAL", name), ""))
     if stamps and len(labels) in (0, len(stamps)):
         heading = name if understand(name).key in KEY_ROLES[:4] else "time"
         return heading, labels if labels and all(map(is_period, labels)) else stamps

@@ -21,6 +21,7 @@ from bayesdemo.io.vocabulary.periods import is_period
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 # The separator is chosen on the start of the file: enough lines to get past any title, and cells to a line.
 LINES_JUDGED, CELLS_JUDGED = 150, 30
+MANY_CELLS = 100_000
 
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n|\r|\n)|[^\r\n]+")
 
@@ -124,6 +125,36 @@ def _sheet(records: Iterable[tuple[int, list[str]]], source: str, separator: str
     return Sheet(source, grid, np.array(numbers, dtype=int), separator, fields)
 
 
+def _regular_sheet(text: str, source: str, separator: str) -> Sheet | None:
+    """The same as `_sheet`, many times faster, for a file whose every line is a row of equally many cells."""
+    import pyarrow as pa
+    from pyarrow import compute
+    from pyarrow import csv as arrow
+
+    names = [str(at) for at in range(len(next(csv.reader(_lines(text), delimiter=separator))))]
+    if f'{separator} "' in text or len(names) < 2 or not separator.isascii():
+        return None
+    try:
+        table = arrow.read_csv(
+            pa.py_buffer(text.encode()),
+            arrow.ReadOptions(column_names=names, use_threads=False),
+            arrow.ParseOptions(delimiter=separator, newlines_in_values=True),
+            arrow.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if len(table) != text.count("\n") + (text[-1] != "\n"):
+        return None
+    cells = np.empty(table.shape, dtype=object, order="F")
+    for at, column in enumerate(table.columns):
+        coded = column.combine_chunks().dictionary_encode()
+        labels = coded.dictionary.to_numpy(zero_copy_only=False)
+        untidy = compute.match_substring_regex(coded.dictionary, "[^ -~]|^ | $").to_numpy(zero_copy_only=False)
+        labels[untidy] = [clean(label) for label in labels[untidy]]
+        cells[:, at] = labels[coded.indices.to_numpy()]
+    return Sheet(source, cells, np.arange(len(table)) + 1, separator, np.full(len(table), len(names)))
+
+
 def _chosen_records(
     records: Iterator[tuple[int, list[str]]], where: Mapping[str, list[str]], source: str, size: int
 ) -> Iterator[tuple[int, list[str]]]:
@@ -187,5 +218,7 @@ def split_text(text: str, source: str, reading: Reading) -> Sheet:
     records, size = _records(text, separator, source), lines + text.count(separator)
     if size > limits.MAX_CELLS:
         records = _chosen_records(records, reading.where, source, size)
+    elif size > MANY_CELLS and (regular := _regular_sheet(text, source, separator)):
+        return regular
     _check_whole(sheet := _sheet(records, source, separator), text)
     return sheet

@@ -9,7 +9,6 @@ from bayesdemo.demography.ages import AgeGroup
 from bayesdemo.errors import InputError, check_choice
 from bayesdemo.io.cells.sheets import Block, Column, Sheet, letter_of, position_of
 from bayesdemo.io.layout.roles import Roles, is_called
-from bayesdemo.io.layout.sections import subject_of
 from bayesdemo.io.request import Reading, rows_named, texts
 from bayesdemo.io.text import as_text, clean, counted, distinct, flag, listing, text_of
 from bayesdemo.io.vocabulary import DAYS, KEY_ROLES, UNIT_SIZES
@@ -153,7 +152,7 @@ def _name_rows(block: Block, rows: np.ndarray, meaning: str, sections: dict[str,
     found = understand(meaning)
     subjects = {"sex" if facet == "margin" else facet: label for facet, label in found.facets.items()}
     if found.rest or not subjects:
-        subjects = {subject_of(meaning) or "section": _IGNORED if meaning == IGNORE else meaning}
+        subjects = {"indicator" if found.measure else "section": meaning}
     elif found.measure:
         subjects["indicator"] = found.measure
     for subject, label in subjects.items():
@@ -163,11 +162,14 @@ def _name_rows(block: Block, rows: np.ndarray, meaning: str, sections: dict[str,
 def correct_meanings(block: Block, reading: Reading) -> None:
     """What the user says of whole columns and runs of rows."""
     sections: dict[str, np.ndarray] = {}
+    unwanted = np.zeros(len(block.rows), dtype=bool)
     for part, value in block.told.items():
         if part in CONSTANTS:
             sections[part] = block.constant(part, value).cells
         elif _COLUMN.fullmatch(part):
             _name_column(_column_at(block, part), value)
+        elif _ROWS.fullmatch(part) and value == IGNORE:
+            unwanted |= rows_named(part, part, block.rows)
         elif _ROWS.fullmatch(part):
             _name_rows(block, rows_named(part, part, block.rows), value, sections)
     for subject, cells in sections.items():
@@ -180,7 +182,7 @@ def correct_meanings(block: Block, reading: Reading) -> None:
     if IGNORE in (*reading.labels.values(), *block.told.values()):
         ignored = [column for column in block.columns if {_IGNORED, IGNORE} & set(column.levels)]
         block.columns = [column for column in block.columns if column not in ignored]
-        rows = np.any([column.cells == _IGNORED for column in block.columns], axis=0)
+        rows = np.any([unwanted, *(column.cells == _IGNORED for column in block.columns)], axis=0)
         block.keep(~rows)
         if ignored or rows.any():
             size = f"{counted(len(ignored), 'column')} and {counted(rows.sum(), 'row')}"

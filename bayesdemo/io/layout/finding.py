@@ -24,11 +24,15 @@ def _tables_on(sheet: Sheet | Block, reading: Reading) -> list[Block]:
     if not told.keys() & {"headings", "rows"}:
         sheet = publishers.with_plain_headings(sheet)
     blocks = find_tables(sheet, told, reading.notes)
-    for block in blocks:
-        sections.spell_out(block, reading.notes)
-    if len(blocks) > 1:
-        titles.share_titles(blocks)
-    return blocks
+    named = titles.share_titles(blocks) if len(blocks) > 1 else {}
+    found = []
+    for whole in blocks:
+        for block in [whole] if any(map(str.isupper, told)) else sections.side_by_side(whole):
+            sections.spell_out(block, reading.notes)
+            if whole in named:
+                block.add_constant("section", named[whole], implied=True)
+            found.append(block)
+    return found
 
 
 def _note_surroundings(block: Block, reading: Reading) -> None:

@@ -28,11 +28,16 @@ def names_a_column(cell: object) -> bool:
 def _spread(header: list[list[str]], first_figure: int) -> None:
     """Carry a merged heading to the right, over the columns that have a heading of their own below it."""
     for level, texts in enumerate(header[:-1]):
+        last = texts[max(first_figure, 1) - 1]
         for at in range(max(first_figure, 1), len(texts)):
-            below = any(lower[at] for lower in header[level + 1 :])
-            restarts = any(upper[at] not in ("", upper[at - 1]) for upper in header[:level])
-            if not texts[at] and below and not restarts and not names_a_column(texts[at - 1]):
-                texts[at] = texts[at - 1]
+            below = [lower[at] for lower in header[level + 1 :] if lower[at]]
+            # It passes over a column of flags, if the headings below it come round again.
+            recurs = any(lower.count(lower[at]) > 1 for lower in header[level + 1 :] if lower[at])
+            before = texts[at - 1] or (last if recurs else "")
+            restarts = any(upper[at] not in ("", upper[at - 1] or upper[at - 2]) for upper in header[:level])
+            if not texts[at] and below and not restarts and not names_a_column(before):
+                texts[at] = before
+            last = texts[at] or (last if not below else "")
 
 
 def _known(text: str) -> bool:

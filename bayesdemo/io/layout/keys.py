@@ -11,7 +11,7 @@ from bayesdemo.demography.ages import AgeGroup
 from bayesdemo.io.request import Reading
 from bayesdemo.io.text import flag, quoted
 from bayesdemo.io.vocabulary import listed
-from bayesdemo.io.vocabulary.ages import parse_ages
+from bayesdemo.io.vocabulary.ages import parse_age, parse_ages
 from bayesdemo.io.vocabulary.headings import margin, parse_sex, understand, understand_title
 from bayesdemo.io.vocabulary.numbers import parse_number
 from bayesdemo.io.vocabulary.periods import YEARS, parse_part_of_year, read_calendar
@@ -92,13 +92,18 @@ def _parts_of_year(labels: list[str], quarters: bool) -> list[object]:
 
 
 def _ages(labels: list[str], heading: str) -> list[object]:
-    """Labels may be indented with dots, start with the same words, "Population 0-4", or add words to "Total"."""
+    """Labels may be indented with dots, start with a code or with the same words, or add words to "Total"."""
     numbered = [label for label in labels if re.search(r"\d", label)]
     common = re.sub(r"[^\s,]*$", "", re.split(r"\d", os.path.commonprefix(numbered))[0])  # noqa: RUF071
     if len(numbered) < 2 or not (understand_title(common).measure or understand(common).key):
         common = f"{heading}, "
     indented = sum(label.startswith(".") for label in labels) > 1
     labels = [(label.lstrip(".") if indented else label).removeprefix(common) for label in labels]
+    uncoded = [re.sub(r"^\d{3}\S* ", "", label) for label in labels]
+    if all(
+        label != rest and parse_age(rest) for label, rest in zip(labels, uncoded, strict=True) if label[:1].isdecimal()
+    ):
+        labels = uncoded if len(numbered) > 2 else labels
     ages = parse_ages(labels)
     return [ages[label] or (None if re.search(r"\d", label) else margin(label)) for label in labels]
 

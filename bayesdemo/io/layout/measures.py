@@ -230,8 +230,9 @@ def _drop_shared_words(figures: list[Figures], reading: Reading) -> None:
     """A heading that spans all the figures is a title: "Resident population of Spain" above the years."""
     if len(figures) > 1 and len({each.meaning.rest for each in figures}) == 1 and figures[0].meaning.rest:
         title = understand_title(figures[0].meaning.rest)
+        axes = {word for word in words(figures[0].meaning.rest).split() if len(word) > 3} <= vocabulary.KEYS.keys()
         for each in figures:
-            if title.measure or each.meaning.measure:
+            if title.measure or each.meaning.measure or (axes and understand(each.meaning.rest.split()[0]).key):
                 reading.notes.add(f"{each.meaning.rest!r} heads every column, and was taken as a title.")
                 each.meaning = combined([replace(title, facets={}), replace(each.meaning, rest="")])
 

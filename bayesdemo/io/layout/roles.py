@@ -13,9 +13,9 @@ from bayesdemo.io import vocabulary
 from bayesdemo.io.cells.sheets import Block, Column
 from bayesdemo.io.request import Reading
 from bayesdemo.io.text import as_text, distinct, flag, group_numbers, listing, text_of
-from bayesdemo.io.vocabulary import KEY_ROLES, UNKNOWNS
+from bayesdemo.io.vocabulary import KEY_ROLES
 from bayesdemo.io.vocabulary.ages import parse_age
-from bayesdemo.io.vocabulary.headings import is_remark, margin, names_things, parse_sex, same_name, understand
+from bayesdemo.io.vocabulary.headings import is_place, is_remark, margin, names_things, parse_sex, same_name, understand
 from bayesdemo.io.vocabulary.numbers import is_missing, is_number
 from bayesdemo.io.vocabulary.periods import NOT_WEEKS, WEEK, is_month, is_period, parse_part_of_year
 from bayesdemo.io.vocabulary.spelling import words
@@ -185,8 +185,8 @@ def _evident_key(column: Column, first: bool, across: set[str]) -> str | None:
     numeric = all(map(is_number, labels))
     if not labels:
         return None
-    sexes = [parse_sex(label) in ("female", "male") or words(label) in UNKNOWNS for label in labels]
-    if not numeric and all(sexes) and (len(labels) > 1 or len(labels[0]) > 1):
+    sexes = {parse_sex(label) for label in labels}
+    if not numeric and None not in sexes and sexes & {"female", "male"} and (len(labels) > 1 or len(labels[0]) > 1):
         return "sex"
     if _mostly([is_period(label) for label in labels]) and (first or not numeric) and not names_things(column.heading):
         return "period"
@@ -214,9 +214,17 @@ def _hinted_key(column: Column, block: Block, roles: Roles) -> str | None:
         "sex": "sex" in named and all(label in ("0", "1", "2", "9") or parse_sex(label) for label in labels),
         "age": "age" in named and _mostly([isinstance(parse_age(label), AgeGroup) for label in labels]),
     }
-    others = [c.cells for c in block.columns if c in roles.keys.values() or (c is not column and not _holds_numbers(c))]
-    needed = group_numbers(others, len(block.rows)).max() + 1 < len(block.rows) and len(labels) > 1
-    return next((key for key, holds in tests.items() if holds and needed), None)
+    return next((key for key in tests if tests[key] and len(labels) > 1 and _needs_more(block, roles, column)), None)
+
+
+def _needs_more(block: Block, roles: Roles, column: Column) -> bool:
+    """Whether some rows agree in every key and label but this column."""
+    others = [c for c in block.columns if c in roles.keys.values() or (c is not column and not _is_numeric(c))]
+    return group_numbers((other.cells for other in others), len(block.rows)).max() + 1 < len(block.rows)
+
+
+def _is_numeric(column: Column) -> bool:
+    return _holds_numbers(column) and not is_place(column.heading)
 
 
 def _refuse_weeks(block: Block, reading: Reading) -> None:
@@ -282,6 +290,8 @@ def _is_figures(column: Column, reading: Reading) -> bool:
     # An empty "Observation value" is the label that SDMX gives to the figures beside it.
     if not named and (not understood or words(column.heading) == "observation value") and not _sample(column):
         return False
+    if not _holds_numbers(column) and _mostly([bool(parse_age(label)) for label in _sample(column)]):
+        return False
     return _holds_numbers(column) or (
         understood and any(m.measure or m.facets for m in meanings) and _has_digits(column)
     )
@@ -290,6 +300,15 @@ def _is_figures(column: Column, reading: Reading) -> bool:
 def _has_digits(column: Column) -> bool:
     """Under a measure's name, cells like "about 120" are faulty figures and not labels."""
     return any(character.isdigit() for label in _sample(column) for character in label)
+
+
+def _beside_sexes(column: Column, block: Block, roles: Roles) -> bool:
+    """Whether numbers between the keys and a column for each sex are figures: the rows are told apart without them."""
+    across = {facet for other in block.columns for facet in facets_of(other)} - {"margin"}
+    later = block.columns[block.columns.index(column) :]
+    if across != {"sex"} or not roles.keys or any(key in later for key in roles.keys.values()):
+        return False
+    return _fineness(column) > 1 and not _needs_more(block, roles, column)
 
 
 def _label_name(column: Column, taken: dict[str, Column], reading: Reading) -> str:
@@ -319,7 +338,7 @@ def assign_roles(block: Block, reading: Reading) -> Roles:
     for at, column in enumerate(others):
         asked = column.told or any(is_called(column, name) for name in reading.columns.values())
         left = (len(faceted) > 1 and at < faceted[0]) or (at < value and 2 * _fineness(column) <= len(block.rows))
-        stub = left and bool(understand(column.heading).rest) and not asked
+        stub = left and not _beside_sexes(column, block, roles) and bool(understand(column.heading).rest) and not asked
         if is_figures[at] and not stub:
             roles.figures.append(column)
         elif (not column.heading and any(is_figures[:at])) or (

@@ -1,6 +1,7 @@
 """Labels that a printed table writes only once: above a run of rows, on its first row, or over a group of columns."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -9,16 +10,17 @@ from bayesdemo.demography.ages import AgeGroup
 from bayesdemo.errors import InputError, Notes
 from bayesdemo.io.cells.sheets import Block, Column
 from bayesdemo.io.text import as_text, distinct, listing, text_of
-from bayesdemo.io.vocabulary import INDICATORS, SEXES, TOTALS, listed
+from bayesdemo.io.vocabulary import INDICATORS, SEXES, TOTALS, listed, pattern
 from bayesdemo.io.vocabulary.ages import parse_age
-from bayesdemo.io.vocabulary.headings import is_place, is_remark, parse_sex, understand
+from bayesdemo.io.vocabulary.headings import Meaning, is_place, is_remark, parse_sex, understand
 from bayesdemo.io.vocabulary.numbers import is_missing, is_number
-from bayesdemo.io.vocabulary.periods import is_month, is_period, parse_period
+from bayesdemo.io.vocabulary.periods import is_month, is_period
 from bayesdemo.io.vocabulary.spelling import words
 
 # A column with more different labels holds figures, and has no rows that head others.
 MOST_LABELS = 5000
 _CAPTIONS = listed("units.years", "units.persons")
+_OF_WHICH = pattern("text.of_which")
 
 
 def _carried_down(labels: np.ndarray) -> np.ndarray:
@@ -26,21 +28,20 @@ def _carried_down(labels: np.ndarray) -> np.ndarray:
     return labels[last_filled]
 
 
-def subject_of(label: str, among_periods: bool = False) -> str | None:
-    """What a line with one cell and no figures says of the rows below it; None if it is a row without data."""
-    meaning = understand(label)
+def subject_of(label: str) -> str:
+    """What a label is: "period", "age", "month", "sex", "indicator", "total", or else the name of a "section"."""
+    meaning = understand(label := label.lstrip("."))
+    if words(label) in TOTALS or parse_age(label) == "total":
+        return "total"
     if is_period(label):
-        return None if among_periods else "period"
-    if meaning.facets.keys() & {"age", "month"} or is_number(label) or is_missing(label):
-        return None
+        return "period"
+    if isinstance(parse_age(label), AgeGroup) or is_month(label):
+        return "month" if is_month(label) else "age"
+    if not label or is_number(label) or is_missing(label) or parse_age(label) or _OF_WHICH.match(words(label)):
+        return ""
     if meaning.measure:
         return "indicator"
-    sexed = meaning.facets.keys() & {"sex", "margin"} or parse_sex(label) == "total"
-    return "sex" if sexed and not meaning.rest else "section"
-
-
-def _opens(labels: np.ndarray, alone: np.ndarray) -> bool:
-    return bool((labels[: alone.argmin()] != "").any())
+    return "sex" if len(label) > 1 and parse_sex(label) else "section"
 
 
 def _add_sections(block: Block, subjects: dict[str, np.ndarray], notes: Notes) -> None:
@@ -57,65 +58,65 @@ def _lift_lines(block: Block, notes: Notes) -> None:
     alone = filled.sum(axis=0) == 1
     if not alone.any() or alone.all():
         return
-    subjects: dict[str, np.ndarray] = {}
-    dated = [any(is_period(text_of(cell)) for cell in column.cells[~alone][:3]) for column in block.columns]
+    # A line of the kind that its column holds is a row without figures.
+    held = [{subject_of(text_of(cell)) for cell in column.cells[~alone][:20]} for column in block.columns]
+    labels, subjects = np.full((2, len(alone)), "", dtype=object)
     for row in np.flatnonzero(alone):
         at = filled[:, row].argmax()
-        label = text_of(block.columns[at].cells[row])
-        if subject := subject_of(label, dated[at] or not is_period(label)):
-            subjects.setdefault(subject, np.full(len(alone), "", dtype=object))[row] = label
-    if "sex" in subjects and all(words(label) in TOTALS for label in subjects["sex"] if label):
-        totals = subjects.pop("sex")
-        subjects["section"] = np.where(totals != "", totals, subjects.get("section", totals))
-    # Among years, a line "Infant deaths" ends the rows of "Deaths", though only one of the two is a known measure.
-    if {"indicator", "section"} <= subjects.keys() and dated[0] and not _opens(subjects["section"], alone):
-        subjects["indicator"] += subjects.pop("section")
-    # Other text heads a section only if the table opens with one: a place with no figures looks the same.
-    if "section" in subjects and not _opens(subjects["section"], alone):
-        del subjects["section"]
-    _add_sections(block, subjects, notes)
-    if subjects:
-        block.keep(np.all([labels == "" for labels in subjects.values()], axis=0))
-
-
-def _kind(label: str) -> str:
-    label = label.lstrip(".")
-    if words(label) in TOTALS:
-        return "total"
-    if moment := parse_period(label):
-        return "period" if moment.months == 12 else ""
-    if isinstance(parse_age(label), AgeGroup) or is_month(label):
-        return "month" if is_month(label) else "age"
-    if parse_sex(label) in ("female", "male", "total") and len(label) > 1:
-        return "sex"
-    return "" if not label or parse_age(label) or is_number(label) else "section"
+        subject = subject_of(label := text_of(block.columns[at].cells[row]))
+        among = subject in ("period", "age", "month") and (
+            subject in held[at] or (is_number(label) and subject == "age")
+        )
+        labels[row], subjects[row] = label, "" if among else subject
+    # Lines may nest. A total is of the same subject as the lines at its depth.
+    depth = np.zeros(len(alone) + 1, dtype=int)
+    for row in np.flatnonzero(subjects != "")[::-1]:
+        depth[row] = depth[row + 1] + 1
+    for row in np.flatnonzero(subjects == "total"):
+        peers = subjects[(depth[:-1] == depth[row]) & ~np.isin(subjects, ("total", "indicator", "period"))]
+        subjects[row] = peers[0] if len(peers) else "sex" if "sex" in subjects else "section"
+    opening = list(subjects[: alone.argmin()])
+    if "section" not in opening:
+        # Among years, "Infant deaths" ends the rows of "Deaths". Elsewhere it may be a place with no figures.
+        subjects[subjects == "section"] = "indicator" if "indicator" in subjects and "period" in held[0] else ""
+    elif opening.count("section") > 1:
+        subjects[(subjects == "section") & (depth[:-1] == depth[:-1][subjects == "section"].min())] = "subsection"
+    _add_sections(block, {name: np.where(subjects == name, labels, "") for name in pd.unique(subjects) if name}, notes)
+    block.keep(subjects == "")
 
 
 def _lift_heads(block: Block, column: Column, notes: Notes) -> bool:
     """A row "Men" among ages, or "2019" among months, holds the total of the run of rows that it heads."""
-    codes, labels = distinct(column.cells)
-    if len(labels) > MOST_LABELS or len(present := set(map(_kind, labels)) - {"", "total"}) < 2:
+    if not {subject_of(text_of(cell)) for cell in column.cells[:20]} & {"age", "month", "sex"}:
         return False
-    kinds = np.array([_kind(label) for label in labels])[codes]
-    inner = next((kind for kind in ("age", "month", "sex") if kind in present), "")
-    inside = np.flatnonzero(kinds == inner)
-    if 2 * len(inside) < len(kinds):
+    codes, labels = distinct(column.cells)
+    if len(labels) > MOST_LABELS or len(set(of_labels := [subject_of(x) for x in labels]) - {"", "total"}) < 2:
+        return False
+    kinds, texts = np.array(of_labels)[codes], as_text(column.cells)
+    inner = max(("age", "month", "sex"), key=lambda kind: (kinds == kind).sum())
+    if 2 * len(inside := np.flatnonzero(kinds == inner)) < len(kinds):
         return False
     # Every run starts with the same label, but for the months of a first year.
-    heads = np.zeros(len(kinds), dtype=bool)
     opens = (codes == codes[inside[0]]) | ((kinds == inner) & (inner == "month") & (np.roll(kinds, 1) == "period"))
+    heads = np.zeros(len(kinds), dtype=bool)
     for _ in range(3):  # a place, a year and a sex may stand one under another
         heads = np.append((opens | heads)[1:], False) & ~np.isin(kinds, (inner, ""))
-    # A total that follows its parts is theirs, and opens nothing.
-    heads &= (kinds != "total") | np.append(opens[1:], False) | (np.arange(len(kinds)) == 0)
-    heads &= (kinds != "total") | ~np.roll(heads & (kinds != "total"), 1)
-    subjects = {kind: np.where(heads & (kinds == kind), column.cells, "") for kind in ("sex", "period", "section")}
-    subjects = {kind: texts for kind, texts in subjects.items() if len(set(texts)) > 1 + (kind == "section")}
-    if not subjects or not (heads[0] or list(subjects) == ["sex"]):
+    # A row such as "Median age" ends each run; the name of a section would differ from run to run.
+    if len(set(codes[heads & (kinds == "section")])) == 1 and "section" not in kinds[: inside[0]]:
+        heads &= (kinds != "section") | (np.bincount(codes)[codes] == 1)
+    # A total that ends a run, or that follows a head, is theirs and opens nothing.
+    opening = np.append(opens[1:], False) | (np.arange(len(kinds)) == 0)
+    heads &= (kinds != "total") | (opening & ~np.roll(heads & (kinds != "total"), 1))
+    subjects = {
+        kind: np.where(heads & (kinds == kind), texts, "") for kind in pd.unique(kinds[heads]) if kind != "total"
+    }
+    # One unknown label at the top is more likely the first age, or the total.
+    if not subjects or (list(subjects) != ["sex"] and (not heads[0] or len(set(codes[heads])) < 2)):
         return False
-    outer = "sex" if "sex" in subjects else next(iter(subjects))
-    subjects[outer] = np.where(heads & (kinds == "total"), "Total", subjects[outer])
-    lifted = np.any([texts != "" for texts in subjects.values()], axis=0)
+    if not subjects.keys() & {"period", "indicator"} or len(subjects) > 1:
+        whole = next(kind for kind in ("sex", "age", "section", "month", *subjects) if kind in subjects)
+        subjects[whole] = np.where(heads & (kinds == "total"), "Total", subjects[whole])
+    lifted = np.any([named != "" for named in subjects.values()], axis=0)
     if "sex" in subjects:
         subjects["sex"] = np.where(lifted & (subjects["sex"] == ""), "total", subjects["sex"])
     column.cells = np.where(lifted, "Total", column.cells)
@@ -174,6 +175,7 @@ def spell_out(block: Block, notes: Notes) -> None:
     if len(block.rows):
         any(_lift_heads(block, column, notes) for column in stub)
         _fill_dittos(block, notes)
+        block.columns = [column for column in block.columns if column.heading or (column.cells != "").any()]
 
 
 def _place_level(block: Block) -> int | None:
@@ -209,19 +211,38 @@ def turn_places(block: Block) -> None:
         keyed = column.told not in ("", "figures") or understand(column.levels[-1]).key
         if not keyed and all(is_number(cell) or is_missing(cell) for cell in column.cells[:3]):
             place, heading = _place_and_heading(column, level)
-            if places.setdefault(place, {}).setdefault(heading, column) is not column:
+            # A unit may be written over the first column alone.
+            telling = tuple(x for x in heading if replace(understand(x), unit=None) != Meaning())
+            column.levels = heading if any(heading) else ("OBS_VALUE",)
+            if places.setdefault(place, {}).setdefault(telling, column) is not column:
                 raise InputError(
-                    f"{block.source} has two columns headed {column.heading!r}. "
+                    f"{block.source} has two columns headed {column.heading!r} for {place!r}. "
                     f"Leave one out with --layout {column.letter}=ignore."
                 )
-    if not places or "" in places:
+    if not places:
         return
     turned = {column for columns in places.values() for column in columns.values()}
     stub = [replace(c, cells=np.tile(c.cells, len(places))) for c in block.columns if c not in turned]
     blank, figures = block.constant("", ""), []
-    for heading, column in {x: c for columns in reversed(places.values()) for x, c in columns.items()}.items():
+    for heading in dict.fromkeys(heading for columns in places.values() for heading in columns):
+        column = next(columns[heading] for columns in places.values() if heading in columns)
         cells = np.concatenate([columns.get(heading, blank).cells for columns in places.values()])
-        figures.append(Column(heading if any(heading) else ("value",), cells, letter=column.letter, told="figures"))
+        figures.append(Column(column.levels, cells, letter=column.letter, told="figures"))
     labels = np.repeat(np.array(list(places), dtype=object), len(block.rows))
     block.columns = [Column((name,), labels, implied=len(places) == 1), *stub, *figures]
     block.rows = np.tile(block.rows, len(places))
+
+
+def side_by_side(block: Block) -> list[Block]:
+    """Where the first column's heading comes again over other labels, another table starts."""
+    first = block.columns[0]
+    starts = [at for at, column in enumerate(block.columns) if words(column.levels[-1]) == words(first.levels[-1])]
+    apart = all(later - earlier > 1 for earlier, later in pairwise([*starts, len(block.columns)]))
+    same = all((block.columns[at].cells == first.cells).all() for at in starts[1:])
+    if same or not apart or not understand(first.levels[-1]).key:
+        return [block]
+    blocks = []
+    for start, stop in pairwise([*starts, len(block.columns)]):
+        blocks.append(replace(block, columns=block.columns[start:stop], titles=list(block.titles)))
+        blocks[-1].keep(np.any([column.cells != "" for column in blocks[-1].columns], axis=0))
+    return [block for block in blocks if len(block.rows)]

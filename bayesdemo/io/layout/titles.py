@@ -22,12 +22,14 @@ def add_stated(block: Block, several_sheets: bool) -> None:
     """A line "Sex: Females" above a table, or a sheet named "2019", is a column that was not written out."""
     for heading, label in block.stated.items():
         key = understand(heading).key
+        if any(heading == column.heading for column in block.columns):
+            continue
         if key in ("sex", "age", "month", "quarter", "year") and _fits(key, label):
             block.add_constant(heading, label, implied=True)
         elif is_place(heading) or words(heading) in vocabulary.INDICATORS | vocabulary.UNIT_COLUMNS:
             block.add_constant(re.sub(r"\s*\[.*", "", heading), label, implied=True)
     if several_sheets:
-        meaning = understand(block.tab)
+        meaning = understand(re.sub(r"^T(?=\d)", "Table ", block.tab))  # and no French quarter
         for facet, label in meaning.facets.items() if not meaning.rest else ():
             block.add_constant("sex" if facet == "margin" else facet, label, implied=True)
         if meaning.rest and not any(column.implied and column.heading != "section" for column in block.columns):
@@ -39,8 +41,8 @@ def _says_sex(title: str) -> bool:
     return "sex" in understand_title(title).facets or words(title) in vocabulary.SEXES
 
 
-def share_titles(blocks: list[Block]) -> None:
-    """Of tables one under another, the first has the titles of them all above its own."""
+def share_titles(blocks: list[Block]) -> dict[Block, str]:
+    """Of tables one under another, the first has the titles of them all above its own. Gives their names."""
     first, *others = blocks
     shared = first.titles[: max(len(first.titles) - len(others[0].titles), 0)]
     own = [first.titles[len(shared) :], *(block.titles for block in others)]
@@ -51,11 +53,12 @@ def share_titles(blocks: list[Block]) -> None:
         block.titles, block.stated = block.titles + shared, first.stated | block.stated
     # What is left of a table's own titles, once all that is understood is set aside, is its name.
     clauses = [[x for title in block.titles for x in clauses_of(_YEARS.sub("", title))] for block in blocks]
-    common, name = set.intersection(*map(set, clauses)), ""
+    common, name, names = set.intersection(*map(set, clauses)), "", {}
     for block, texts in zip(blocks, clauses, strict=True):
         name = ", ".join(text for text in texts if text not in common and understand(text).rest) or name
         if not any(is_place(heading) for heading in block.stated):
-            block.add_constant("section", name, implied=True)
+            names[block] = name
+    return names
 
 
 def date_by_titles(blocks: list[Block]) -> None:

@@ -18,6 +18,8 @@ from bayesdemo.io.vocabulary.numbers import is_number
 OWN_GAP, ROUNDING_NOISE = 0.03, 3
 # A misreading spoils many totals. Fewer than this share of them are slips in a large table, and draw a warning.
 STRAY_SHARE = 0.02
+# So many different figures, all multiples of one number, were rounded to it.
+ROUNDED_FIGURES = 12
 # So many periods at equal steps show what the step is.
 REGULAR_RUN = 5
 
@@ -39,7 +41,8 @@ def _rounding(figures: np.ndarray, parts: np.ndarray) -> np.ndarray:
     if (figures % 1).any():
         return 0.05 * (parts + 1)
     step = np.gcd.reduce(figures.astype(np.int64), axis=None)
-    return (step if step in (3, 5, 10, 100) or step % 1000 == 0 else 1) * (parts + 1) / 2
+    rounded = step > 1 and len(pd.unique(figures.ravel())) >= ROUNDED_FIGURES
+    return (step if rounded else 1) * (parts + 1) / 2
 
 
 def _gaps(by: Breakdown, figures: np.ndarray) -> pd.DataFrame:
@@ -169,15 +172,13 @@ def out_of_order(listed: list) -> tuple[int, periods.Period] | None:
 
 def check_nothing_lost(layouts: list[Layout], kept: np.ndarray, reading: Reading) -> None:
     """Each figure in a table's area is in the result, or a note has said why not."""
-    accounted = pd.Index(np.unique(origin.without_marks(np.concatenate([kept.ravel(), *reading.accounted]))))
+    accounted = np.sort(origin.without_marks(np.concatenate([kept.ravel(), *reading.accounted])))
     for layout in layouts:
-        lost = [
-            address
-            for column in layout.roles.figures
-            for absent in [accounted.get_indexer(layout.addresses(column)) < 0]
-            for address, cell in zip(layout.addresses(column)[absent], column.cells[absent], strict=True)
-            if is_number(cell)
-        ]
+        lost = []
+        for column in layout.roles.figures:
+            addresses = layout.addresses(column)
+            absent = accounted.take(np.searchsorted(accounted, addresses), mode="clip") != addresses
+            lost += [at for at, cell in zip(addresses[absent], column.cells[absent], strict=True) if is_number(cell)]
         if lost:
             reading.doubt(
                 f"{origin.describe(reading.places, np.array(lost))}: {counted(len(lost), 'figure')} found no place "

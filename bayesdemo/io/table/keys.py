@@ -13,10 +13,10 @@ from bayesdemo.io.layout.keys import OPEN, TOTAL, UNKNOWN, Key, interpret, unkno
 from bayesdemo.io.table import audit
 from bayesdemo.io.table.unfolding import Unfolded
 from bayesdemo.io.table.values import legible
-from bayesdemo.io.text import counted, distinct, flag, listing
+from bayesdemo.io.text import counted, distinct, flag, listing, quoted
 from bayesdemo.io.vocabulary import COUNTS, FLOWS, TOTALS, numbers, pattern
 from bayesdemo.io.vocabulary.periods import AmbiguousDatesError, label_of, parse_part_of_year, parse_period
-from bayesdemo.io.vocabulary.spelling import words
+from bayesdemo.io.vocabulary.spelling import without_footnote, words
 
 # Stand-ins in the age column until the tables are joined.
 ALL_AGES, OPEN_AGE, UNKNOWN_AGE = -1, -2, -3
@@ -91,6 +91,25 @@ def _blank_as_total(table: Unfolded, role: str) -> None:
         table.reading.notes.add(f"Rows with a blank {role} were taken as totals.")
 
 
+def _drop_other_groups(table: Unfolded) -> None:
+    """Where the ages understood leave none out, regular rows such as "Working age" can be no further group."""
+    key = table.keys["age"]
+    uses = np.bincount(key.codes, minlength=len(key.labels))
+    groups = {m: uses[code] for code, m in enumerate(key.meanings) if isinstance(m, AgeGroup) and uses[code]}
+    reached = 0.0
+    for group in sorted(groups):
+        if group.lower <= reached:
+            reached = max(reached, group.lower + 1 if np.isnan(group.width) else group.upper)
+    others = [
+        code
+        for code, label in enumerate(key.labels)
+        if key.meanings[code] is None and label and not re.search(r"\d", without_footnote(label))
+    ]
+    if reached == np.inf and (others := [code for code in others if uses[code] >= min(groups.values())]):
+        shown = listing((quoted(key.labels[code]) for code in others), 3)
+        table.leave_out(np.isin(key.codes, others), f"Every age has its row, so rows such as {shown} were left out.")
+
+
 def _months_covered(label: str, meaning: object, role: str) -> tuple[float, float]:
     """From which month to which; NaN for a total of all the others."""
     if isinstance(meaning, tuple):
@@ -152,13 +171,19 @@ def settle_keys(table: Unfolded) -> None:
     for role in table.keys:
         bad = table.keys[role].test(lambda meaning: meaning is None)
         if bad.any():
-            table.leave_out(_says_total(table, table.keys[role], bad), "Rows of totals were left out.")
+            totals = _says_total(table, key := table.keys[role], bad)
+            if role == "age" and "" in key.labels and (totals == (key.codes == key.labels.index(""))).all():
+                key.meanings[key.labels.index("")] = TOTAL
+            else:
+                table.leave_out(totals, "Rows of totals were left out.")
             bad = table.keys[role].test(lambda meaning: meaning is None)
             empty = _is_empty(table, bad)
             lines = listing(pd.unique(table.block.rows[table.rows[empty]]))
             table.leave_out(
                 empty, f"Rows of {table.block.source} with no figures and no {role} ({lines}) were left out."
             )
+            if role == "age":
+                _drop_other_groups(table)
         key = table.keys[role]
         if (bad := key.test(lambda meaning: meaning is None)).any():
             label = key.labels[key.codes[bad.argmax()]]

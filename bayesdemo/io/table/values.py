@@ -13,6 +13,7 @@ from bayesdemo.io.vocabulary import COUNTS, MEASURES, RATES, numbers
 from bayesdemo.io.vocabulary.headings import Meaning, is_remark, understand
 from bayesdemo.io.vocabulary.numbers import DecimalMark
 
+CELLS_JUDGED = 20_000
 _UNDER_A_THOUSAND = {*RATES, "px", "ax", "ex", "participation_rate"}
 
 
@@ -32,7 +33,11 @@ def _decimal(table: Unfolded, name: str) -> DecimalMark:
     block, cells, meaning = table.block, table.cells[name], table.meanings[name]
     if cells.dtype != object:
         return "."
-    if known := table.reading.decimal or numbers.evident_decimal(cells):
+    if (
+        known := table.reading.decimal
+        or numbers.evident_decimal(cells[:CELLS_JUDGED])
+        or numbers.evident_decimal(pd.unique(cells))
+    ):
         return known
     ambiguous = numbers.first_ambiguous(cells)
     if ambiguous is None:
@@ -124,7 +129,9 @@ def read_values(table: Unfolded) -> pd.DataFrame:
             table.refuse(name, parsed.unreadable, problem)
         if decimal == ",":
             table.reading.notes.add("The comma was read as the decimal mark.")
-        table.addresses[name] = origin.with_marks(table.addresses[name], of_rows | marking.marks_in(cells))
+        own = of_rows.copy()
+        own[parsed.worded] |= marking.marks_in(cells[parsed.worded])
+        table.addresses[name] = origin.with_marks(table.addresses[name], own)
         if limit := max(filter(None, map(numbers.stated_limit, parsed.marks)), default=None):
             table.reading.limits[name] = limit
         values[name], flags, marks = parsed.values, flags + parsed.flags, marks + parsed.marks

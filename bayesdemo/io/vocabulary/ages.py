@@ -30,7 +30,7 @@ _TOKEN = re.compile(r"\d+|[^\W\d_]+|[-+<>=.,/%]")
 
 def _signs(label: str) -> tuple[str, bool]:
     """The label as numbers and signs, and whether it named its unit: "5 to 9 years" gives ("5-9", True)."""
-    text = without_footnote(label).rpartition(":")[2].replace("≥", ">=").replace("≤", "<=")
+    text = without_footnote(label).rpartition(":")[2].replace("≥", ">=").replace("≤", "<=").replace("&", " and ")
     if cut := _HALF_OPEN.fullmatch(text):
         return f"{cut[1]}-<{cut[2]}" if cut[2] else f"{cut[1]}+", True
     text = re.sub(r"^age_[a-z0-9]+_(?=y|total)|(?<=\d)\.0+$|(?<=\d)-(?=ja)|(?<=\D)\.", " ", fold(text))

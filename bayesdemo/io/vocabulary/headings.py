@@ -106,6 +106,8 @@ def _quantity(label: str) -> Meaning:
     unit = unit or ("persons" if _PERSONS.search(text) else None)
     sexes = {SEXES[found.replace(" ", "")] for found in _SEX.findall(text)}
     text = _SEX.sub(" ", text).removesuffix("total")
+    if sexes == {"female", "male"} and _AND.search(text):
+        sexes, text = {"total"}, _AND.sub(" ", text)
     facets = {"sex": sexes.pop()} if len(sexes) == 1 else {}
     stem, _, letter = text.strip().rpartition(" ")
     if letter in ("f", "m", "w", "h") and _measure(stem):
@@ -205,8 +207,9 @@ def understand(heading: str) -> Meaning:
         return Meaning(key=key, reference_date=_take(_DATES, text)[0])
     if facet := _facet(label):
         return Meaning(facets=facet)
-    if text in TOTALS or text in UNKNOWNS:
-        return Meaning(facets={"margin": "total" if text in TOTALS else "unknown"})
+    whole = "total" if text in TOTALS else "unknown" if text in UNKNOWNS else ":" not in label and parse_age(label)
+    if whole in ("total", "unknown") and text != "t":
+        return Meaning(facets={"margin": str(whole)})
     if text in ("f", "m", "w", "h", "t", "ж", "м", "ч"):
         return Meaning(facets={"sex": text})
     meaning = _quantity(label)
@@ -230,6 +233,8 @@ def clauses_of(title: str) -> list[str]:
 
 def understand_title(title: str) -> Meaning:
     """A title is mostly other words, so its clauses are taken one by one: "Norway, Deaths (period 1x1)"."""
+    if title in ("F", "M"):
+        return Meaning(facets={"sex": SEXES[title.lower()]})
     text = re.sub(r"\b(?:19|20)\d\d\b", " ", _NUMBERED.sub("", fold(title)))
     clauses = [_quantity(clause) for clause in clauses_of(text)]
     clear = [clause for clause in clauses if not clause.rest]

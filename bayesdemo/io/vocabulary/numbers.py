@@ -48,6 +48,7 @@ _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 class Numbers:
     values: np.ndarray
     unreadable: np.ndarray
+    worded: np.ndarray  # the cells that are more than a plain number
     flags: Counter[str]
     marks: Counter[str]  # of missing values
 
@@ -108,10 +109,10 @@ def evident_decimal(cells: Iterable[object]) -> DecimalMark | None:
 
 def first_ambiguous(cells: np.ndarray) -> tuple[int, DecimalMark] | None:
     """The position and the mark of the first cell like "1.234", which is a fraction or else over a thousand."""
-    for position, cell in enumerate(cells):
+    for cell in pd.unique(cells):
         for text in _marked([cell]):
             if match := _EITHER.fullmatch(text):
-                return position, "." if match[1] == "." else ","
+                return int((cells == cell).argmax()), "." if match[1] == "." else ","
     return None
 
 
@@ -135,17 +136,27 @@ def _level(sizes: np.ndarray) -> bool:
     return bool(sizes.max() < NO_JUMP * sizes.min())
 
 
+def _plain_numbers(cells: np.ndarray, decimal: DecimalMark) -> np.ndarray:
+    """Most cells are digits alone, and are converted all at once. The others are NaN."""
+    texts = pd.Series([cell if type(cell) is str else "" for cell in cells.tolist()], dtype="str")
+    plain = texts.str.fullmatch(_PLAIN.pattern if decimal == "." else "-?[0-9]+").to_numpy(dtype=bool)
+    values = np.full(len(cells), np.nan)
+    values[plain] = cells[plain].astype(float)
+    return values
+
+
 def parse_numbers(cells: np.ndarray, decimal: DecimalMark, *, dash_is_zero: bool = False) -> Numbers:
     if cells.dtype != object:
         values = cells.astype(float)
-        return Numbers(values, np.isinf(values), Counter(), Counter())
+        return Numbers(values, np.isinf(values), np.zeros(len(cells), dtype=bool), Counter(), Counter())
     codes, uniques = pd.factorize(cells, use_na_sentinel=False)
     counts = np.bincount(codes, minlength=len(uniques))
-    values = np.empty(len(uniques))
+    values = _plain_numbers(uniques, decimal)
+    worded = np.isnan(values)
     flags: Counter[str] = Counter()
     marks: Counter[str] = Counter()
-    for code, cell in enumerate(uniques):
-        if not isinstance(cell, str) or (decimal == "." and _PLAIN.fullmatch(cell)):
+    for code, cell in zip(np.flatnonzero(worded), uniques[worded], strict=True):
+        if not isinstance(cell, str):
             values[code] = float(cell)
             continue
         value = (
@@ -156,4 +167,4 @@ def parse_numbers(cells: np.ndarray, decimal: DecimalMark, *, dash_is_zero: bool
             marks[cell] += counts[code]
         elif flag := _split_flag(cell)[1]:
             flags[flag] += counts[code]
-    return Numbers(values[codes], np.isinf(values)[codes], flags, marks)
+    return Numbers(values[codes], np.isinf(values)[codes], worded[codes], flags, marks)

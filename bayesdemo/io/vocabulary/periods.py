@@ -150,7 +150,8 @@ def parse_part_of_year(label: str, *, quarters: bool = False) -> tuple[int, int]
 
 def is_month(label: str) -> bool:
     """Whether a label is plainly a part of the year: "3" or "X" could be anything."""
-    return (len(label) > 2 or label[-1:] > "\u3000") and bool(parse_part_of_year(label))
+    worded = any(map(str.isalpha, label)) and (len(label) > 2 or label[-1] > "\u3000")
+    return worded and bool(parse_part_of_year(label))
 
 
 @dataclass
