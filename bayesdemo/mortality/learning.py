@@ -1,16 +1,16 @@
-"""What the evolving form learns from a panel: what is usual at each stage, its shape, and the priors of its scales."""
+"""What the evolving form learns from a panel: what is usual at each stage, its scales' priors, and its unrest."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cache
+from collections.abc import Iterator, Mapping
+from dataclasses import astuple, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import optimize, special
 
-from bayesdemo.core.panel import Panel
-from bayesdemo.core.pooling import LogLikelihood, pool
-from bayesdemo.core.priors import Beta, LogNormal, Prior, bounded, centre_and_spread, unbounded
+from bayesdemo.core.panel import FEWEST_POPULATIONS, Panel
+from bayesdemo.core.pooling import pool
+from bayesdemo.core.priors import LogNormal, Prior, centre_and_spread
 from bayesdemo.core.timeline import mark_excluded
 from bayesdemo.demography.ages import interpolation
 from bayesdemo.errors import InputError, Notes
@@ -18,59 +18,52 @@ from bayesdemo.mortality import flaws
 from bayesdemo.mortality.data import check_deaths, check_enough_alone, counts_from
 from bayesdemo.mortality.filter.approximation import Approximation
 from bayesdemo.mortality.filter.contrasts import Contrasts
-from bayesdemo.mortality.filter.series import find_crises
-from bayesdemo.mortality.surface import KNOTS, STAGES, Surface
+from bayesdemo.mortality.filter.series import Series, evolving_moments, find_crises
+from bayesdemo.mortality.surface import KNOTS, STAGES, UNSETTLED, Surface
 
-# Where the search starts. These priors are weak beside any panel.
+# Where the search starts, and what crises are sought by. As priors, these are weak beside any panel.
 _SCALES = {
-    **{"level_common": 0.005, "level_age": 0.02, "level_sex": 0.005, "drift_common": 0.005, "drift_age": 0.005},
-    **{"drift_sex": 0.005, "shock_common": 0.01, "shock_age": 0.01, "shock_sex": 0.002},
+    **{"level_common": 0.005, "level_age": 0.02, "level_sex": 0.005},
+    **{"drift_common": 0.005, "drift_age": 0.005, "drift_sex": 0.005},
+    **{"shock_common": 0.01, "shock_age": 0.01, "shock_sex": 0.002},
     **{"cohort_smooth": 0.01, "cohort_single": 0.005, "overdispersion": 0.01},
 }
-_SHAPE: dict[str, Prior] = {
-    "drift_common_persistence": Beta(40, 2),
-    "drift_age_persistence": Beta(30, 2),
-    "drift_sex_persistence": Beta(20, 2),
-    "sex_gap_persistence": Beta(80, 2),
-    "common_in_childhood": LogNormal(1, 0.4),
-    "common_at_90": LogNormal(0.5, 0.4),
-    "local_at_25": LogNormal(1.5, 0.4),
-    "local_at_90": LogNormal(0.5, 0.4),
-    "shock_at_90": LogNormal(1.3, 0.4),
-    "change_range": LogNormal(25, 0.5),
-    "drift_range": LogNormal(40, 0.5),
-}
-_MIDDLE = {name: float(bounded(prior, centre_and_spread(prior)[0])) for name, prior in _SHAPE.items()}
-_START = {
-    "usual_improvement": np.full((len(STAGES), len(KNOTS)), 0.015),
-    "usual_gap": np.zeros((len(STAGES), len(KNOTS))),
-    "shape": _MIDDLE,
-}
+_START = {"usual_improvement": np.full((len(STAGES), len(KNOTS)), 0.015), "usual_gap": np.zeros((len(STAGES), len(KNOTS)))}
+_UNREST_START, _UNREST_SD = np.array([0, -1.0]), 0.5
+# The likelihood can hardly tell these three apart, and takes a decade's swing for a trend. Its values for them leap
+# from one vintage to the next, and forecast worse.
+_SET_BY_HAND = {"level_common": LogNormal(0.005, 0.4), "drift_common": LogNormal(0.004, 0.3), "drift_age": LogNormal(0.007, 0.3)}
 # What is usual is read from changes between spans of so many years, which differ by about this much a year.
 _SPAN_YEARS, _CHANGE_SD = 5, 0.015
-# Neighbouring stages, and neighbouring ages, are held together as if by so many changes.
-_STAGE_TIE, _AGE_TIE, _GAP_TIE = 30, 1, 0.1
-_ROBUST_ROUNDS = 5
+# What is usual changes too: a change counts half as much for every so many years that it lies back.
+_HALF_LIFE = 8
+# Neighbouring stages are held together as if by so many changes, and neighbouring ages by this share of that.
+_IMPROVEMENT_TIE, _GAP_TIE, _AGE_TIE = 10, 0.03, 0.03
+_ROBUST_ROUNDS, _SCORING_ROUNDS = 5, 20
+# Past forecasts are tested so many years on, from records of at least so many.
+_TESTED_YEARS, _LEAST_YEARS = 10, 15
 
 
 def learn(panel: Panel, notes: Notes, *, window: int) -> dict[str, Any]:
-    records = list(panel.each(lambda table: _Record.of(table, window), notes).values())
+    records = list(panel.each(lambda table: _Record.of(table, window, panel.until), notes).values())
     usual = _usual(records)
-    likelihood = _likelihood([record.knowing(_START | usual) for record in records])
-    own = {name: LogNormal(median, 1) for name, median in _SCALES.items()}
-    pooled = pool(likelihood, len(records), shared=_SHAPE, own=own)
-    return usual | {"shape": pooled.shared, "priors": {name: repr(prior) for name, prior in pooled.priors.items()}}
+    records = [record.knowing(usual) for record in records]
+    # Estimates for several years at a time are mostly modelled, and far smoother than what happened.
+    yearly = [record for record in records if record.surface.years == 1]
+    priors = _priors(yearly if len(yearly) >= FEWEST_POPULATIONS else records) | _SET_BY_HAND
+    return usual | _unrest(records, priors) | {"priors": {name: repr(prior) for name, prior in priors.items()}}
 
 
 @dataclass(frozen=True)
 class _Record:
-    """One population, without its crises."""
+    """One population, whose data ended so many years `ago`."""
 
     surface: Surface
     data: Approximation
+    ago: int = 0
 
     @classmethod
-    def of(cls, table: pd.DataFrame, window: int) -> Self:
+    def of(cls, table: pd.DataFrame, window: int, until: int) -> Self:
         notes = Notes()
         observed = mark_excluded(counts_from(table, notes, window=window), [], notes)
         observed = flaws.mended(observed, notes, search=True)
@@ -78,11 +71,12 @@ class _Record:
         check_enough_alone(observed, notes)
         surface = Surface.of(observed, _START)
         data = Approximation.first(observed, surface)
-        return cls(surface, replace(data, crisis=find_crises(surface, data, _SCALES)))
+        ago = until + 1 - surface.years - int(observed["time"][-1])
+        return cls(surface, replace(data, crisis=find_crises(surface, data, _SCALES)), ago)
 
     def knowing(self, learned: Mapping[str, Any]) -> Self:
         surface = replace(self.surface, learned=learned)
-        return type(self)(surface, self.data.expecting(surface))
+        return replace(self, surface=surface, data=self.data.expecting(surface))
 
     def changes(self) -> tuple[np.ndarray, ...]:
         """From span to span: the stages at both ends, and by knot the yearly improvement and widening of the gap."""
@@ -98,10 +92,56 @@ class _Record:
         deaths = np.array([np.nansum(data.expected[span], axis=(0, 1)) for span in spans]) @ (near > 0).T
         at_knots = np.diff(means @ (near / near.sum(axis=1, keepdims=True).clip(1e-9)).T, axis=0) / years[:, None]
         weights = deaths[1:] / (deaths[1:] + 2 / (years * _CHANGE_SD) ** 2)
+        ago = self.ago + surface.years * (len(used) - 1 - np.array([span[-1:] for span in spans[1:]]))
+        weights *= 0.5 ** (ago / _HALF_LIFE)
         stages = surface.stage(np, means)
         widening = (surface.signs * at_knots).mean(axis=1)
         sexes = len(surface.sexes) - 1
         return stages[:-1], -at_knots.mean(axis=1), weights, np.diff(stages, axis=0) / years, widening, sexes * weights
+
+    def backtests(self, priors: Mapping[str, Prior]) -> Iterator[tuple[np.ndarray, float, float, float]]:
+        """From past origins: the stage, the error, and its variance from the past and from lasting shocks to come."""
+        surface, data = self.surface, self.data
+        series, steps = Series.of(data, np.ones(data.fitted.shape[1:])), max(1, _TESTED_YEARS // surface.years)
+        periods, weights = np.flatnonzero(series.used), series.weights.sum(axis=0)
+        for origin in range(periods[-1] - steps, max(2, _LEAST_YEARS // surface.years - 1), -steps):
+            if not series.used[[origin, origin + steps]].all() or (past := np.sum(periods <= origin)) < 3:
+                continue
+            scales = _mode(surface, Approximation(*(array[: origin + 1] for array in astuple(data))), priors)
+            path, squares, parts = evolving_moments(surface, data, scales)(series)
+            # The level is unknown, so everything is taken as a change from the origin.
+            changes = np.delete(np.eye(len(periods)), past - 1, axis=1)
+            changes[past - 1] = -1
+            changes = changes[:, [*range(past - 1), np.searchsorted(periods, origin + steps) - 1]]
+            whole = np.tensordot(squares[0], parts, 1)[np.ix_(periods, periods)] + np.diag(series.noise)
+            precision = np.linalg.inv(changes.T @ whole @ changes)[-1]
+            error = precision @ ((series.values - path[periods]) @ changes) / precision[-1]
+            to_come = sum(
+                scales[name] ** 2 * np.sum((surface.patterns[name] @ weights) ** 2) * _reach(surface, name, steps)
+                for name in surface.lasting
+            )
+            yield surface.stage(np, data.fitted[origin]), error, max(1 / precision[-1] - to_come, 0), to_come
+
+
+def _reach(surface: Surface, name: str, steps: int) -> float:
+    """The variance that a lasting scale of 1 adds to the level in so many steps."""
+    if name.startswith("level"):
+        return surface.years * steps
+    paces = np.append(0, surface.kept(name) ** np.arange(steps))
+    return surface.years**2 * (1 - surface.kept(name) ** 2) * np.sum(np.cumsum((paces[1:] + paces[:-1]) / 2) ** 2)
+
+
+def _mode(surface: Surface, data: Approximation, priors: Mapping[str, Prior]) -> dict[str, float]:
+    """The scales' posterior mode, by Fisher scoring."""
+    centres, spreads = np.array([centre_and_spread(priors[name]) for name in surface.shocks]).T
+    contrasts = Contrasts(surface, data, dict(zip(surface.shocks, np.exp(centres), strict=True)))
+    per_scale, logs = np.array([contrasts.per_scale(surface, name) for name in surface.shocks]), centres
+    for _ in range(_SCORING_ROUNDS):
+        parts = np.exp(2 * logs)[:, None] * per_scale
+        shares = parts / (variances := parts.sum(axis=0) + contrasts.noise)
+        slope = shares @ (contrasts.counts * (contrasts.mean_squares / variances - 1)) - (logs - centres) / spreads**2
+        logs = logs + 0.7 * np.linalg.solve(2 * contrasts.counts * shares @ shares.T + np.diag(spreads**-2), slope).clip(-1, 1)
+    return dict(zip(surface.shocks, np.exp(logs), strict=True))
 
 
 def _usual(records: list[_Record]) -> dict[str, np.ndarray]:
@@ -110,7 +150,7 @@ def _usual(records: list[_Record]) -> dict[str, np.ndarray]:
         raise InputError(f"Learning needs records of {2 * _SPAN_YEARS} years or more. Add years, or a later --until.")
     columns = [np.concatenate(column) for column in zip(*changes, strict=True)]
     return {
-        "usual_improvement": _regression(*columns[:3], _STAGE_TIE),
+        "usual_improvement": _regression(*columns[:3], _IMPROVEMENT_TIE),
         "usual_gap": _regression(*columns[3:], _GAP_TIE),
     }
 
@@ -119,7 +159,7 @@ def _regression(stages: np.ndarray, values: np.ndarray, weights: np.ndarray, tie
     """(stage, knot), by Huber's robust least squares. It is level where the panel says nothing."""
     by_stage, by_age = np.eye(len(STAGES)), np.eye(len(KNOTS))
     ties = np.kron(np.diff(by_stage) @ np.diff(by_stage).T, by_age) + 1e-6 * np.eye(by_stage.shape[0] * len(by_age))
-    ties += _AGE_TIE / _STAGE_TIE * np.kron(by_stage, np.diff(by_age) @ np.diff(by_age).T)
+    ties += _AGE_TIE * np.kron(by_stage, np.diff(by_age) @ np.diff(by_age).T)
     trust = weights
     for _ in range(_ROBUST_ROUNDS):
         normal = np.einsum("sta,ab->satb", np.einsum("ns,nt,na->sta", stages, stages, trust), by_age).reshape(
@@ -130,62 +170,35 @@ def _regression(stages: np.ndarray, values: np.ndarray, weights: np.ndarray, tie
     return table
 
 
-def _likelihood(records: list[_Record]) -> LogLikelihood:
-    """That of the model's own contrasts. Each shape's effect on their log variances is a parabola through 3 points."""
+def _priors(records: list[_Record]) -> dict[str, Prior]:
+    """One hierarchical fit of every population's scales, by the model's own likelihood."""
     contrasts = [Contrasts(record.surface, record.data, _SCALES) for record in records]
-    size = max(len(each.counts) for each in contrasts)
+    shape = (len(records), max(len(each.counts) for each in contrasts))
+    counts, squares, noise, per_scale = np.zeros(shape), np.zeros(shape), np.ones(shape), np.zeros((len(_SCALES), *shape))
+    for row, (record, each) in enumerate(zip(records, contrasts, strict=True)):
+        own = row, slice(len(each.counts))
+        counts[own], squares[own], noise[own] = each.counts, each.mean_squares, each.noise
+        for name in record.surface.shocks:
+            per_scale[list(_SCALES).index(name)][own] = each.per_scale(record.surface, name)
 
-    def stacked(rows: Any, fill: float) -> np.ndarray:
-        return np.array([np.pad(row, (0, size - len(row)), constant_values=fill) for row in rows])
+    def log_likelihood(scales: Mapping[str, np.ndarray]) -> np.ndarray:
+        variances = np.square([scales[name] for name in _SCALES]).T @ per_scale.swapaxes(0, 1) + noise[:, None]
+        return -(counts[:, None] * (np.log(variances) + squares[:, None] / variances)).sum(axis=2).T / 2
 
-    def log_variances(shape: Mapping[str, float], scales: list[str]) -> np.ndarray:
-        """(population, scale, contrast)"""
-        logs, surfaces = np.full((len(records), len(_SCALES), size), -50.0), {}
-        for row, record, each in zip(logs, records, contrasts, strict=True):
-            own = record.surface
-            key = (own.ages.tobytes(), own.sexes, own.years, own.last_width)
-            surface = surfaces.setdefault(key, replace(own, learned={"shape": shape}))
-            for at, name in enumerate(_SCALES):
-                if name in scales and name in surface.shocks:
-                    row[at, : len(each.counts)] = np.log(each.per_scale(surface, name) + 1e-20)
-        return logs
-
-    base, parabolas = log_variances(_MIDDLE, list(_SCALES)), []
-    shaped = [name for name in _SCALES if name.startswith(("level", "drift", "shock"))]
-    for name, prior in _SHAPE.items():
-        centre, spread = centre_and_spread(prior)
-        up, down = (
-            (log_variances(_MIDDLE | {name: bounded(prior, centre + side * spread)}, shaped) - base)[:, : len(shaped)]
-            for side in (1, -1)
-        )
-        parabolas += [(up - down) / 2, (up + down) / 2]
-    terms = np.array(parabolas, dtype=float)
-    counts, squares, noise = (
-        stacked((getattr(each, name) for each in contrasts), fill) for name, fill in _PADS.items()
-    )
-
-    @cache
-    def per_scale(shape: tuple[float, ...]) -> np.ndarray:
-        places = [
-            (unbounded(prior, value) - centre_and_spread(prior)[0]) / centre_and_spread(prior)[1]
-            for prior, value in zip(_SHAPE.values(), shape, strict=True)
-        ]
-        logs = base.copy()
-        logs[:, : len(shaped)] += np.tensordot([power for at in places for power in (at, at**2)], terms, 1)
-        return np.exp(logs)
-
-    def log_likelihood(values: Mapping[str, np.ndarray]) -> np.ndarray:
-        if per_scale.cache_info().currsize > 2 * len(_SHAPE) + 2:
-            per_scale.cache_clear()
-        scales = np.stack([values[name] ** 2 for name in _SCALES], axis=-1)
-        shapes = np.column_stack([values[name][:, 0] for name in _SHAPE])
-        results = []
-        for trial, shape in zip(scales, shapes, strict=True):
-            variances = (trial[:, None] @ per_scale(tuple(shape)))[:, 0] + noise
-            results.append(-(counts * (np.log(variances) + squares / variances)).sum(axis=1) / 2)
-        return np.array(results)
-
-    return log_likelihood
+    weak = {name: LogNormal(median, 1) for name, median in _SCALES.items()}
+    return pool(log_likelihood, len(records), shared={}, own=weak).priors
 
 
-_PADS = {"counts": 0, "mean_squares": 0, "noise": 1}
+def _unrest(records: list[_Record], priors: Mapping[str, Prior]) -> dict[str, float]:
+    """The normal law of the log factor on lasting shocks under which past forecasts would have erred as they did."""
+    tests = [(stage @ UNSETTLED, *rest) for record in records for stage, *rest in record.backtests(priors)]
+    unsettled, errors, known, to_come = np.reshape(tests, (-1, 4)).T[..., None]
+    normals, chances = np.polynomial.hermite_e.hermegauss(15)
+
+    def deviance(law: np.ndarray) -> float:
+        variances = known + to_come * np.exp(2 * unsettled * (law[0] + np.exp(law[1]) * normals))
+        densities = special.logsumexp(-(np.log(variances) + errors**2 / variances) / 2, 1, chances)
+        return -2 * densities.sum() + np.sum((law - _UNREST_START) ** 2) / _UNREST_SD**2
+
+    centre, log_spread = optimize.minimize(deviance, _UNREST_START).x if tests else _UNREST_START
+    return {"unrest": centre, "unrest_spread": np.exp(log_spread)}

@@ -26,7 +26,7 @@ from bayesdemo.mortality.filter.approximation import Approximation
 from bayesdemo.mortality.filter.contrasts import Contrasts
 from bayesdemo.mortality.filter.states import States
 from bayesdemo.mortality.forecast import MortalityForecast
-from bayesdemo.mortality.surface import Surface
+from bayesdemo.mortality.surface import UNSETTLED, Surface
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -51,7 +51,10 @@ SCALES = {
 def step(xp: Any, state: Arrays, surface: Surface, shocks: Arrays) -> Arrays:
     """One step of the evolving form. `shocks` are normal, each with the standard deviation of the scale of its name."""
     years, patterns, cohorts = surface.years, surface.patterns, surface.cohorts
-    after = {}
+    stage, after = surface.stage(xp, state["level"]), {}
+    # Where mortality is still high, the future has often been rougher than the record.
+    unrest = xp.exp(stage @ UNSETTLED * shocks["unrest"])[:, None]
+    shocks = {**shocks, **{name: unrest * shocks[name] for name in surface.lasting}}
 
     def by_age(name: str) -> Array:
         return (shocks[name] @ patterns[name])[:, None]
@@ -62,7 +65,7 @@ def step(xp: Any, state: Arrays, surface: Surface, shocks: Arrays) -> Arrays:
         after[f"pace_{kind}"] = kept * before + (1 - kept**2) ** 0.5 * shocks[f"drift_{kind}"]
         return (before + after[f"pace_{kind}"]) / 2
 
-    usual = surface.stage(xp, state["level"]) @ surface.usual_improvement
+    usual = stage @ surface.usual_improvement
     own = mean_pace("common") @ patterns["drift_common"] + mean_pace("age") @ patterns["drift_age"]
     improvement = outlook.steered((usual - own)[:, None], surface, shocks)
     after["level"] = state["level"] + (
@@ -95,6 +98,8 @@ def _paths(surface: Surface, future: Future, time: str, steering: Arrays) -> tup
         name: future.posterior[name][:, None, *[None] * len(dims)] * future.normal(f"future_{name}", time, *dims)
         for name, dims in surface.shocks.items()
     }
+    unrest = surface.learned["unrest"] + surface.learned["unrest_spread"] * future.normal("future_unrest")
+    shocks["unrest"] = unrest[:, None] * future.xp.ones_like(shocks["level_common"][..., 0])
     paths = future.scan(step, start, surface, {**shocks, **steering}, keep=["log_rate"])
     return trend(future.xp, start, surface), paths["log_rate"]
 

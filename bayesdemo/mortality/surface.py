@@ -18,7 +18,18 @@ STAGES = np.array([35, 45, 55, 62, 68, 73, 77, 81, 85])
 KNOTS = np.array([0, 3, 10, 20, 30, 45, 60, 70, 80, 90])
 #: Beyond the last knot, both dwindle to nothing at this age.
 NO_CHANGE_AGE = 110
+#: For each stage, the share of a learned unrest that acts there. The priors are of countries that have none.
+UNSETTLED = np.interp(STAGES, (68, 77), (1, 0))
 
+# What is left of each part a year later.
+PERSISTENCE = {"drift_common": 0.98, "drift_age": 0.95, "drift_sex": 0.9, "sex_gap": 0.97}
+# How far each kind of change reaches at each age, as (ages, factors). Lasting change is greatest among the young, who
+# die of causes that come and go; epidemics strike the old.
+COMMON_REACH = ((30, 90, 110), (1.0, 0.45, 0.3))
+LOCAL_REACH = ((25, 50, 90, 110), (1.7, 0.82, 0.45, 0.3))
+SHOCK_REACH = ((30, 90), (1.0, 1.3))
+# The distances in age at which the correlation of changes, and of drifts, has fallen to 1/e.
+CHANGE_RANGE, DRIFT_RANGE = 20.0, 40.0
 # The distance in years of birth at which the cohorts' correlation has fallen to 1/e, and what is left a year later.
 COHORT_RANGE, COHORT_PERSISTENCE = 6.0, 0.98
 # The last group may be open, and then mixes many cohorts.
@@ -64,24 +75,15 @@ class Surface:
     @cached_property
     def patterns(self) -> dict[str, np.ndarray]:
         """For each scale that acts on this population, the (mode, age) effects of its independent shocks."""
-        shape = self.learned["shape"]
-
-        def reach(*points: tuple[float, float]) -> np.ndarray:
-            return np.interp(self.middles, *zip(*points, strict=True))[None]
-
-        # Lasting change is greatest among the young, who die of causes that come and go; epidemics strike the old.
-        common = reach((5, shape["common_in_childhood"]), (30, 1), (90, shape["common_at_90"]))
-        local = reach((25, shape["local_at_25"]), (50, 0.82), (90, shape["local_at_90"]))
-        passing = reach((30, 1), (90, shape["shock_at_90"]))
-        settling = reach((90, 1), (NO_CHANGE_AGE, 2 / 3))
-        common, local = settling * common, settling * local
-        modes, smooth = self._modes(shape["change_range"]), slice(LEADING_MODES)
+        reaches = (COMMON_REACH, LOCAL_REACH, SHOCK_REACH)
+        common, local, passing = (np.interp(self.middles, *reach)[None] for reach in reaches)
+        modes, smooth = self._modes(CHANGE_RANGE), slice(LEADING_MODES)
         patterns = {
             "level_common": common,
             "level_age": local * modes,
             "level_sex": local * modes[smooth],
             "drift_common": common,
-            "drift_age": local * self._modes(shape["drift_range"])[smooth],
+            "drift_age": local * self._modes(DRIFT_RANGE)[smooth],
             "drift_sex": local * modes[smooth],
             "shock_common": passing,
             "shock_age": passing * modes[smooth],
@@ -97,9 +99,14 @@ class Surface:
         # An eigenvector's sign depends on the machine, and the meaning of a saved fit must not.
         return (modes * np.sqrt(variances) * np.where(np.sqrt(1 + stretched) @ modes**3 < 0, -1, 1)).T[::-1]
 
+    @cached_property
+    def lasting(self) -> list[str]:
+        """The scales whose shocks move both sexes for good."""
+        return [f"{part}_{kind}" for part in ("level", "drift") for kind in ("common", "age")]
+
     def kept(self, name: str) -> float:
         """The share of a drift, or of the `sex_gap`, that is left a step later."""
-        return self.learned["shape"][f"{name}_persistence"] ** self.years
+        return PERSISTENCE[name] ** self.years
 
     @cached_property
     def shocks(self) -> dict[str, tuple[str, ...]]:

@@ -36,10 +36,10 @@ class States:
     def __init__(self, surface: Surface, step: Step, trend: Callable[..., np.ndarray]) -> None:
         self._surface = surface
         nothing = {name: np.zeros_like(surface.learned[name]) for name in ("usual_improvement", "usual_gap")}
-        linear = replace(surface, learned={**surface.learned, **nothing})
+        linear = replace(surface, learned=nothing)
         layout = surface.states | surface.shocks
         units = self._split(np.eye(sum(self._sizes(layout))), layout)
-        after = step(np, units, linear, units)
+        after = step(np, units, linear, units | {"unrest": np.zeros(1)})
         self._rows = {name: np.flatnonzero(_flat(unit).any(axis=1)) for name, unit in units.items()}
         self._moves = np.hstack([_flat(after[name]) for name in surface.states])
         self._passing = _flat(after["log_rate"] - trend(np, after, linear))
