@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from bayesdemo.core.figures import DIVERGING, GREY, INK, SEX_COLOURS, band, finish, new_figure, time_axis
+from bayesdemo.core.figures import DIVERGING, GREY, INK, SEX_COLOURS, band, finish, log_axis, new_figure, time_axis
 from bayesdemo.demography.life_table import LifeTable
 
 # Residuals beyond this many standard deviations all take the darkest colour.
@@ -18,12 +18,6 @@ _DARKEST = 4
 def middles(ages: np.ndarray) -> np.ndarray:
     widths = np.diff(ages)
     return ages + np.append(widths, widths[-1]) / 2
-
-
-def log_axis(axes: Axes) -> None:
-    axes.set_yscale("log")
-    axes.yaxis.set_major_formatter(lambda value, _: np.format_float_positional(value, precision=9, trim="-"))
-    axes.yaxis.set_minor_locator(NullLocator())
 
 
 def observed_rates(axes: Axes, rates: xr.DataArray, colour: str, label: str | None = None) -> None:
@@ -82,6 +76,7 @@ def residual_map(residuals: xr.DataArray) -> Figure:
         )
         axes.set_facecolor("#CCCCCC")
         axes.grid(visible=False)
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
         finish(axes, _titled("Residual deaths", sex), y="age" if axes is panels[0] else "")
     figure.colorbar(mesh, ax=panels, extend="both", label="observed less expected, in standard deviations")
     return figure

@@ -1,5 +1,6 @@
 """What a mortality forecast says in a report. Its life tables and annuities are those of `ActuarialForecast`."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ PENSION_AGE = 65
 # The report values a pension at this rate of interest.
 REPORT_INTEREST = 0.03
 _REPORT_YEARS = 5
+_WHOSE = {"female": " for women", "male": " for men", "total": ""}
 
 
 class MortalityForecast(ActuarialForecast):
@@ -31,10 +33,10 @@ class MortalityForecast(ActuarialForecast):
     def headline(self) -> list[str]:
         last = self.draws["life_expectancy"].isel(time=-1)
         return [
-            f"Life expectancy at {age or 'birth'}{'' if sex == 'total' else f', {sex},'} in {last['time'].item()}: "
-            f"{phrases.interval(last.sel(sex=sex, age=age))} years."
+            f"Life expectancy at {age or 'birth'} in {last['time'].item()}: "
+            + "; ".join(f"{text} years{_WHOSE[sex]}" for sex, text in _by_sex(last.sel(age=age)).items())
+            + "."
             for age in self._main_ages
-            for sex in last["sex"].values
         ]
 
     def figures(self) -> dict[str, "Figure"]:
@@ -63,9 +65,9 @@ class MortalityForecast(ActuarialForecast):
         }
 
     def _pension_rows(self) -> list[dict[str, str]]:
-        measures = {
+        measures: dict[str, Callable[..., xr.DataArray]] = {
             "Life expectancy": partial(self.life_expectancy, PENSION_AGE),
-            "Probability of living 20 more years": partial(self.survival, PENSION_AGE, 20),
+            "Per cent who live 20 more years": lambda cohort: 100 * self.survival(PENSION_AGE, 20, cohort=cohort),
             f"Annuity of 1 a year at {REPORT_INTEREST:.0%}": partial(
                 self.annuity, PENSION_AGE, interest=REPORT_INTEREST
             ),

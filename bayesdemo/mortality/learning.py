@@ -28,11 +28,18 @@ _SCALES = {
     **{"shock_common": 0.01, "shock_age": 0.01, "shock_sex": 0.002},
     **{"cohort_smooth": 0.01, "cohort_single": 0.005, "overdispersion": 0.01},
 }
-_START = {"usual_improvement": np.full((len(STAGES), len(KNOTS)), 0.015), "usual_gap": np.zeros((len(STAGES), len(KNOTS)))}
+_START = {
+    "usual_improvement": np.full((len(STAGES), len(KNOTS)), 0.015),
+    "usual_gap": np.zeros((len(STAGES), len(KNOTS))),
+}
 _UNREST_START, _UNREST_SD = np.array([0, -1.0]), 0.5
 # The likelihood can hardly tell these three apart, and takes a decade's swing for a trend. Its values for them leap
 # from one vintage to the next, and forecast worse.
-_SET_BY_HAND = {"level_common": LogNormal(0.005, 0.4), "drift_common": LogNormal(0.004, 0.3), "drift_age": LogNormal(0.007, 0.3)}
+_SET_BY_HAND = {
+    "level_common": LogNormal(0.005, 0.4),
+    "drift_common": LogNormal(0.004, 0.3),
+    "drift_age": LogNormal(0.007, 0.3),
+}
 # What is usual is read from changes between spans of so many years, which differ by about this much a year.
 _SPAN_YEARS, _CHANGE_SD = 5, 0.015
 # What is usual changes too: a change counts half as much for every so many years that it lies back.
@@ -108,7 +115,7 @@ class _Record:
             if not series.used[[origin, origin + steps]].all() or (past := np.sum(periods <= origin)) < 3:
                 continue
             scales = _mode(surface, Approximation(*(array[: origin + 1] for array in astuple(data))), priors)
-            path, squares, parts = evolving_moments(surface, data, scales)(series)
+            path, squares, parts, _ = evolving_moments(surface, data, scales, series)
             # The level is unknown, so everything is taken as a change from the origin.
             changes = np.delete(np.eye(len(periods)), past - 1, axis=1)
             changes[past - 1] = -1
@@ -140,7 +147,9 @@ def _mode(surface: Surface, data: Approximation, priors: Mapping[str, Prior]) ->
         parts = np.exp(2 * logs)[:, None] * per_scale
         shares = parts / (variances := parts.sum(axis=0) + contrasts.noise)
         slope = shares @ (contrasts.counts * (contrasts.mean_squares / variances - 1)) - (logs - centres) / spreads**2
-        logs = logs + 0.7 * np.linalg.solve(2 * contrasts.counts * shares @ shares.T + np.diag(spreads**-2), slope).clip(-1, 1)
+        logs = logs + 0.7 * np.linalg.solve(
+            2 * contrasts.counts * shares @ shares.T + np.diag(spreads**-2), slope
+        ).clip(-1, 1)
     return dict(zip(surface.shocks, np.exp(logs), strict=True))
 
 
@@ -174,7 +183,12 @@ def _priors(records: list[_Record]) -> dict[str, Prior]:
     """One hierarchical fit of every population's scales, by the model's own likelihood."""
     contrasts = [Contrasts(record.surface, record.data, _SCALES) for record in records]
     shape = (len(records), max(len(each.counts) for each in contrasts))
-    counts, squares, noise, per_scale = np.zeros(shape), np.zeros(shape), np.ones(shape), np.zeros((len(_SCALES), *shape))
+    counts, squares, noise, per_scale = (
+        np.zeros(shape),
+        np.zeros(shape),
+        np.ones(shape),
+        np.zeros((len(_SCALES), *shape)),
+    )
     for row, (record, each) in enumerate(zip(records, contrasts, strict=True)):
         own = row, slice(len(each.counts))
         counts[own], squares[own], noise[own] = each.counts, each.mean_squares, each.noise
@@ -196,7 +210,8 @@ def _unrest(records: list[_Record], priors: Mapping[str, Prior]) -> dict[str, fl
     normals, chances = np.polynomial.hermite_e.hermegauss(15)
 
     def deviance(law: np.ndarray) -> float:
-        variances = known + to_come * np.exp(2 * unsettled * (law[0] + np.exp(law[1]) * normals))
+        log_factors = np.clip(law[0] + np.exp(law[1]) * normals, -10, 10)  # the search may stray far
+        variances = known + to_come * np.exp(2 * unsettled * log_factors)
         densities = special.logsumexp(-(np.log(variances) + errors**2 / variances) / 2, 1, chances)
         return -2 * densities.sum() + np.sum((law - _UNREST_START) ** 2) / _UNREST_SD**2
 

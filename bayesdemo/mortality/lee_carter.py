@@ -147,17 +147,10 @@ class Design:
         latest = index[..., -1:] + rng.normal(drift * unseen, volatility * np.sqrt(unseen))
         return {"level": pattern + response * latest, "response": response}
 
-    def moments(self, posterior: xr.Dataset) -> Moments:
+    def moments(self, posterior: xr.Dataset, series: Series) -> Moments:
         drift, volatility, overdispersion = (posterior[name].values for name in PRIORS)
-        years = self._every_year
-
-        def of(series: Series) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            response = (series.weights * self._response).sum(axis=1)
-            squares = np.column_stack([volatility**2 @ response**2, overdispersion**2 * (series.weights**2).sum()])
-            return (
-                np.outer(drift @ response, years),
-                squares,
-                np.array([np.minimum.outer(years, years), np.eye(len(years))]),
-            )
-
-        return of
+        years, response = self._every_year, (series.weights * self._response).sum(axis=1)
+        squares = np.column_stack([volatility**2 @ response**2, overdispersion**2 * (series.weights**2).sum()])
+        covariances = np.array([np.minimum.outer(years, years), np.eye(len(years))])
+        shared = volatility.mean(axis=0) * response * np.sqrt(years[1] / 2)
+        return Moments(np.outer(drift @ response, years), squares, covariances, shared)

@@ -208,9 +208,9 @@ class Mortality(LearningModel):
     def replicate(self, observed: xr.Dataset, posterior: xr.Dataset, rng: np.random.Generator) -> Replication:
         surface, counts = self._surface(observed), Approximation.of(observed)
         if self.form == "lee-carter":
-            moments = lee_carter.Design(counts, surface).moments(posterior)
+            moments = partial(lee_carter.Design(counts, surface).moments, posterior)
         else:
-            moments = series.evolving_moments(surface, counts, posterior)
+            moments = partial(series.evolving_moments, surface, counts, posterior)
         return series.replication(in_window(observed), counts, moments, posterior.sizes["draw"], rng)
 
     def _residuals(self, observed: xr.Dataset) -> xr.DataArray:

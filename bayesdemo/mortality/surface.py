@@ -91,6 +91,11 @@ class Surface:
         }
         return {name: item for name, item in patterns.items() if len(self.sexes) > 1 or not name.endswith("_sex")}
 
+    def by_cell(self, name: str) -> np.ndarray:
+        """One of the `patterns` as (mode, cell), with age running fastest."""
+        pattern = self.patterns[name]
+        return np.hstack([-pattern, pattern] if name.endswith("_sex") else [pattern] * len(self.sexes))
+
     def _modes(self, age_range: float) -> np.ndarray:
         """Smoothest first, of a correlation that falls to 1/e over this range."""
         stretched = self.middles + CHILDHOOD_STRETCH * np.log1p(self.middles / CHILDHOOD_YEARS)

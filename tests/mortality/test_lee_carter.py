@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bayesdemo import Mortality
-from bayesdemo.mortality.lee_carter import estimate
+from bayesdemo.mortality.reference import estimate
 
 YEARS = np.arange(2000, 2020)
 A, B = np.array([-5.0, -7, -6, -4, -2]), np.array([0.35, 0.25, 0.2, 0.15, 0.05])

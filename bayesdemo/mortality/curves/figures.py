@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from bayesdemo.core.figures import GREY, SEX_COLOURS, band, finish, new_figure
+from bayesdemo.core.figures import GREY, SEX_COLOURS, band, finish, log_axis, new_figure
 from bayesdemo.core.phrases import title_of
 from bayesdemo.core.points import Replication
-from bayesdemo.mortality.figures import log_axis, middles, observed_rates
+from bayesdemo.mortality.figures import middles, observed_rates
 
 RATES = ("force_of_mortality", "death_rate")
 

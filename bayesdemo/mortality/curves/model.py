@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemo.core.model import DEFAULT_SEED, Data, Model, Replication
+from bayesdemo.core.model import DEFAULT_SEED, Data
+from bayesdemo.core.points import Replication
 from bayesdemo.core.priors import Prior
+from bayesdemo.core.process import Array, Arrays, Future, Process, Variable
+from bayesdemo.core.process_model import ProcessModel
 from bayesdemo.core.reference import Reference
-from bayesdemo.demography.life_table import from_rates
+from bayesdemo.demography.life_columns import LifeColumns
 from bayesdemo.demography.old_age import HIGHEST_AGE
 from bayesdemo.errors import InputError, Notes
 from bayesdemo.mortality.curves import likelihood, reference, spline
@@ -20,6 +23,7 @@ from bayesdemo.mortality.curves.forecast import VARIABLES, CurveForecast
 from bayesdemo.mortality.curves.laws import LAWS
 from bayesdemo.mortality.curves.likelihood import Groups
 from bayesdemo.mortality.curves.ranking import rank
+from bayesdemo.mortality.outcomes import DIMS
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -32,10 +36,11 @@ OPEN_GROUP_SPREAD = 0.2
 POOR_FIT_YEARS = 0.5
 # The standard deviation of the age at death. Over the root of the deaths, it is what chance adds to that gap.
 LIFESPAN_SD = 15
+RADIX = 100_000
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class MortalityCurve(Model):
+class MortalityCurve(ProcessModel):
     """`law` fitted to each sex's deaths from `from_age` up, by default the age at which the law starts to hold.
 
     `extend_to` carries the curve on in place of the open group; `pool_years` adds up the counts of several years.
@@ -56,8 +61,6 @@ class MortalityCurve(Model):
     adaptation = "low_rank"
     # With half as many, one of the spline's many terms often fails R-hat by chance, and a second run costs more.
     draws = 1000
-    # Leave-one-out needs every draw, and one period's are few.
-    replicates = 2000
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -105,29 +108,33 @@ class MortalityCurve(Model):
 
         return pymc_model.build(self.law, self.priors, observed)
 
-    def simulate(
-        self,
-        observed: xr.Dataset,
-        posterior: xr.Dataset,
-        future: np.ndarray,
-        scenario: Mapping[str, Any],
-        rng: np.random.Generator,
-        notes: Notes,
-    ) -> xr.Dataset:
+    def process(self, observed: xr.Dataset, periods: np.ndarray, scenario: Mapping[str, Any], notes: Notes) -> Process:
         ages = self._ages(observed)
-        rates = self._rates(posterior, np.append(ages, HIGHEST_AGE + 1))
-        overdispersion = posterior["overdispersion"].values[..., None]
-        self._check_fit(observed, np.median(rates, axis=0), ages, notes)
-        if self.extend_to is None:
-            shape, rate = _open_group_posterior(observed, rates[..., -1])
-            rates[..., -1] = rng.gamma(shape, 1 / rate)
-        exposure = self._exposure(observed, ages)
-        deaths = likelihood.draw_deaths(rates * np.nan_to_num(exposure), overdispersion, rng)
-        return _life_table_variables(observed, ages, rates, deaths / exposure)
+        exposure, is_open = self._exposure(observed, ages), ages == ages[-1]
+
+        def unfold(future: Future) -> Arrays:
+            xp, overdispersion = future.xp, future.posterior["overdispersion"][:, None, :, None]
+            rates = self._rates(future.posterior, np.append(ages, HIGHEST_AGE + 1), xp)[:, None]
+            if self.extend_to is None:
+                shape, rate = _open_group_posterior(observed, rates[..., -1])
+                own = future.gamma("open_group_rate", shape, "time", "sex") / rate
+                rates = xp.where(is_open, own[..., None], rates)
+            expected = rates * np.nan_to_num(exposure, nan=likelihood.NO_EXPOSURE)
+            mean = overdispersion * future.gamma("expected_deaths", expected / overdispersion, *DIMS)
+            deaths = future.poisson("future_deaths", xp.minimum(mean, likelihood.LARGEST_MEAN), *DIMS)
+            return _life_table_variables(xp, observed, ages, rates) | {"death_rate": deaths / exposure}
+
+        def review(draws: xr.Dataset) -> None:
+            self._check_fit(observed, np.median(draws["force_of_mortality"].values[:, 0], axis=0), ages, notes)
+
+        variables = {name: Variable(DIMS, attrs) for name, attrs in VARIABLES.items()}
+        return Process(unfold, variables, {"time": periods, "sex": observed["sex"].values, "age": ages}, review)
 
     def replicate(self, observed: xr.Dataset, posterior: xr.Dataset, rng: np.random.Generator) -> Replication:
         deaths, exposure = closed_groups(observed)
-        expected = exposure * self._rates(posterior, observed["age"].values)
+        expected = exposure * self._rates(
+            {name: item.values for name, item in posterior.items()}, observed["age"].values
+        )
         overdispersion = posterior["overdispersion"].values[..., None]
         cells = observed["deaths"].isel(time=0, age=slice(None, -1), drop=True).assign_attrs(long_name="deaths")
 
@@ -160,9 +167,11 @@ class MortalityCurve(Model):
             rates[..., -1] = np.divide(*_open_group_posterior(observed, rates[..., -1]))
         workings = {"sex": observed["sex"].values, **{name: parameters[name] for name in self.priors}}
         workings["log_likelihood"] = np.array([each.log_likelihood for each in estimates])
+        columns = _life_table_variables(np, observed, ages, rates[None]) | {"death_rate": rates[None]}
+        coords = {"time": observed["time"].values, "sex": observed["sex"].values, "age": ages}
         return Reference(
             f"{self.title}, by {'' if self.law in LAWS else 'penalised '}Poisson maximum likelihood",
-            _life_table_variables(observed, ages, rates[None], rates[None]).isel(draw=0),
+            xr.Dataset({name: (DIMS, columns[name], attrs) for name, attrs in VARIABLES.items()}, coords),
             tables={"Parameters": pd.DataFrame(workings)},
         )
 
@@ -179,14 +188,14 @@ class MortalityCurve(Model):
             return ages
         return np.concatenate([ages[:-1], np.arange(ages[-1], self.extend_to, ages[-1] - ages[-2]), [self.extend_to]])
 
-    def _rates(self, parameters: Mapping[Any, Any], bounds: np.ndarray) -> np.ndarray:
+    def _rates(self, parameters: Mapping[Any, Any], bounds: np.ndarray, xp: Any = np) -> Array:
         """The curve's central rates between these ages, after the parameters' own dimensions."""
         groups = Groups.between(bounds)
         if self.law not in LAWS:
-            return groups.central_rates(spline.hazard(np.asarray(parameters["coefficients"]), groups.years))
+            return groups.central_rates(spline.hazard(parameters["coefficients"], groups.years, xp), xp)
         law = LAWS[self.law]
-        values = {name: np.asarray(parameters[name])[..., None] for name in law.priors}
-        return groups.central_rates(law.hazard(values, groups.years, np))
+        values = {name: parameters[name][..., None] for name in law.priors}
+        return groups.central_rates(law.hazard(values, groups.years, xp), xp)
 
     def _exposure(self, observed: xr.Dataset, ages: np.ndarray) -> np.ndarray:
         """NaN for the groups that were not observed, as those that replace the open one."""
@@ -196,7 +205,7 @@ class MortalityCurve(Model):
     def _check_fit(self, observed: xr.Dataset, rates: np.ndarray, ages: np.ndarray, notes: Notes) -> None:
         seen = (observed["deaths"] / observed["exposure"]).isel(time=0, age=slice(None, -1)).reindex(age=ages).values
         both = np.stack([rates, np.where(np.isnan(seen), rates, seen)])
-        by_curve, by_data = from_rates(both, ages, sex=observed["sex"].values).ex[..., 0]
+        by_curve, by_data = LifeColumns(np, both, ages, observed["sex"].values).ex[..., 0]
         gaps = np.abs(by_curve - by_data)
         if (gaps > POOR_FIT_YEARS + LIFESPAN_SD / np.sqrt(closed_groups(observed)[0].sum(axis=-1))).any():
             advice = "Try law=spline, or a later from_age." if self.law in LAWS else "Check the data for stray values."
@@ -205,22 +214,15 @@ class MortalityCurve(Model):
             )
 
 
-def _open_group_posterior(observed: xr.Dataset, by_curve: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _open_group_posterior(observed: xr.Dataset, by_curve: Array) -> tuple[np.ndarray, Array]:
     """The shape and rate of a gamma: the group keeps its own death rate as far as its counts can tell it."""
     deaths, exposure = (np.nan_to_num(observed[name].values[0, :, -1]) for name in ("deaths", "exposure"))
     weight = OPEN_GROUP_SPREAD**-2
     return weight + deaths, weight / by_curve + exposure
 
 
-def _life_table_variables(observed: xr.Dataset, ages: np.ndarray, rates: np.ndarray, seen: np.ndarray) -> xr.Dataset:
-    table = from_rates(rates, ages, sex=observed["sex"].values)
-    values = {"force_of_mortality": rates, "death_rate": seen, "life_expectancy": table.ex}
-    variables = {
-        name: (
-            ("draw", "time", "sex", "age"),
-            (values[name] if name in values else getattr(table, name))[:, None],
-            attrs,
-        )
-        for name, attrs in VARIABLES.items()
-    }
-    return xr.Dataset(variables, {"time": observed["time"].values, "sex": observed["sex"].values, "age": ages})
+def _life_table_variables(xp: Any, observed: xr.Dataset, ages: np.ndarray, rates: Array) -> dict[str, Array]:
+    table = LifeColumns(xp, rates, ages, observed["sex"].values)
+    counts = {"lx": table.lx, "dx": table.lx * table.qx, "Lx": table.Lx, "Tx": table.lx * table.ex}
+    columns = {"force_of_mortality": rates, "life_expectancy": table.ex, "qx": table.qx, "ax": table.ax}
+    return columns | {name: RADIX * column for name, column in counts.items()}

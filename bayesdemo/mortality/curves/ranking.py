@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayesdemo.core.fit import Fit
 
@@ -36,10 +35,7 @@ def rank(fits: Mapping[str, Fit]) -> pd.DataFrame:
 def _loo(fit: Fit) -> Any:
     from arviz_stats import loo
 
-    by_age = np.asarray(fit.idata["log_likelihood"]["deaths"])
-    cells = by_age.reshape(*by_age.shape[:2], -1)
-    used = xr.Dataset({"deaths": (("chain", "draw", "cell"), cells[..., ~np.isnan(cells[0, 0])])})
     with warnings.catch_warnings():
         # The table reports high Pareto k itself.
         warnings.filterwarnings("ignore", message="Estimated shape parameter of Pareto")
-        return loo(xr.DataTree.from_dict({"posterior": fit.idata["posterior"], "log_likelihood": used}), pointwise=True)
+        return loo(fit.idata, pointwise=True)

@@ -4,6 +4,7 @@ Where deaths are many the spline follows them. Where they are few or absent, the
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -61,6 +62,6 @@ def prior_factor() -> np.ndarray:
     return factor
 
 
-def hazard(coefficients: np.ndarray, ages: np.ndarray) -> np.ndarray:
+def hazard(coefficients: Any, ages: np.ndarray, xp: Any = np) -> Any:
     """The hazard of each of these years of age. Coefficients are on the last axis."""
-    return np.exp(typical_log_hazard()[ages] + coefficients @ basis()[ages].T)
+    return xp.exp(typical_log_hazard()[ages] + coefficients @ basis()[ages].T)

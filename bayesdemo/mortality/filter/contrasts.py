@@ -56,18 +56,16 @@ def covariance(surface: Surface, name: str, periods: int, patterns: np.ndarray) 
 
     It is a sum of terms, each a matrix of (term, time, time) times a size of (term, pattern).
     """
-    by_sex, lags = patterns.reshape(len(surface.sexes), len(surface.ages), -1), _lags(periods)
     if name == "overdispersion":
         return np.eye(periods)[None], (patterns**2).sum(axis=0, keepdims=True)
-    by_age = (surface.signs[..., None] * by_sex if name.endswith("_sex") else by_sex).sum(axis=0)
     if name.startswith("cohort"):
-        later = surface.cohorts.shown[:, None] * by_age
+        later = surface.cohorts.shown[:, None] * sum(np.split(patterns, len(surface.sexes)))
         now, sizes = surface.cohorts.covariance[name] @ later, []
         for _ in range(periods):
             sizes.append((now * later).sum(axis=0))
             later = surface.cohorts.ageing @ later
-        return 1.0 * (lags == np.arange(periods)[:, None, None]), np.array(sizes)
-    sizes = ((surface.patterns[name] @ by_age) ** 2).sum(axis=0, keepdims=True)
+        return 1.0 * (_lags(periods) == np.arange(periods)[:, None, None]), np.array(sizes)
+    sizes = ((surface.by_cell(name) @ patterns) ** 2).sum(axis=0, keepdims=True)
     if name.startswith("shock"):
         return np.eye(periods)[None] / surface.years, sizes
     kept = surface.kept("sex_gap") if name.endswith("_sex") else 1.0
@@ -101,12 +99,8 @@ def _lags(count: int) -> np.ndarray:
 def _patterns(surface: Surface, coverage: np.ndarray, noise: np.ndarray, typical: Mapping[str, float]) -> np.ndarray:
     """Patterns over cells in which a typical step's change and its noise are both uncorrelated."""
     kept = coverage >= _LEAST_COVERAGE * coverage.max()
-    sides = {False: np.ones(len(surface.sexes)), True: surface.signs[:, 0]}
     powers = {"level": 0.5, "drift": 1.0, "shock": -0.5}
-    modes = [
-        typical[name] * surface.years ** powers[name[:5]] * np.kron(sides[name.endswith("_sex")], pattern)
-        for name, pattern in surface.patterns.items()
-    ]
+    modes = [typical[name] * surface.years ** powers[name[:5]] * surface.by_cell(name) for name in surface.patterns]
     change, patterns = np.vstack(modes)[:, kept], np.zeros((len(kept), kept.sum()))
     patterns[kept] = linalg.eigh(change.T @ change, np.diag(noise.mean(axis=0)[kept] + typical["overdispersion"] ** 2))[
         1

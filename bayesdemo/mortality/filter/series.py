@@ -5,7 +5,8 @@ They are how crises are found, and they are the points that ArviZ sees.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Self
+from itertools import permutations
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -17,10 +18,6 @@ from bayesdemo.mortality.filter.approximation import Approximation
 from bayesdemo.mortality.filter.contrasts import covariance
 from bayesdemo.mortality.surface import Surface
 
-#: From a series: its expected path up to a constant, and its covariance as squared scales of (draw, scale) times
-#: matrices of (scale, time, time).
-type Moments = Callable[["Series"], tuple[np.ndarray, np.ndarray, np.ndarray]]
-
 # Broad ages, each joined to the next until it has enough deaths in a period for its log rate to be near normal.
 _BANDS, _FEWEST_DEATHS = (15, 45, 65, 80), 30
 # A bad winter adds less than the first to log mortality at all ages; war adds far more than the second among the young.
@@ -30,6 +27,18 @@ _YOUNG_ADULTS = (15, 45)
 _FEWEST_PERIODS = 6
 # Of a standard normal.
 _MEDIAN_SQUARE = 0.455
+
+
+class Moments(NamedTuple):
+    """What a model says of a series."""
+
+    #: Its expected course, up to a constant.
+    path: np.ndarray
+    #: Its covariance: squared scales of (draw, scale), times matrices of (scale, time, time).
+    squares: np.ndarray
+    covariances: np.ndarray
+    #: How far it is moved from its neighbours in time by each of the shocks that other series share.
+    shared: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,38 +62,41 @@ class Series:
         noise /= (standard * np.exp(data.fitted)).sum(axis=(1, 2)).clip(1e-9) ** 2
         return cls(np.log(deaths.sum(axis=(1, 2))[used].clip(0.5) / max(standard.sum(), 1)), noise[used], used, weights)
 
-    def in_waves(self, squares: np.ndarray, covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def in_waves(self, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
         """Waves of mean zero that are independent at the mean of the scales, and their variances in each draw."""
-        parts = np.concatenate([covariances[:, self.used][..., self.used], np.diag(self.noise)[None]])
-        squares = np.pad(squares, ((0, 0), (0, 1)), constant_values=1)
+        parts = np.concatenate([moments.covariances[:, self.used][..., self.used], np.diag(self.noise)[None]])
+        squares = np.pad(moments.squares, ((0, 0), (0, 1)), constant_values=1)
         centred = linalg.null_space(np.ones((1, len(self.values))))
         waves = centred @ np.linalg.eigh(centred.T @ np.tensordot(squares.mean(axis=0), parts, 1) @ centred)[1]
         return waves, squares @ (waves * (parts @ waves)).sum(axis=1)
 
 
-def evolving_moments(surface: Surface, data: Approximation, scales: Mapping) -> Moments:
+def evolving_moments(surface: Surface, data: Approximation, scales: Any, series: Series) -> Moments:
+    """`scales` holds a number, or draws, under each name."""
     squares = np.column_stack([np.square(np.asarray(scales[name])) for name in surface.shocks])
-
-    def moments(series: Series) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        terms = (covariance(surface, name, len(series.used), series.weights.reshape(-1, 1)) for name in surface.shocks)
-        covariances = np.array([np.tensordot(sizes[:, 0], over_time, 1) for over_time, sizes in terms])
-        return (data.usual * series.weights).sum(axis=(1, 2)), squares, covariances
-
-    return moments
+    terms = (covariance(surface, name, len(series.used), series.weights.reshape(-1, 1)) for name in surface.shocks)
+    covariances = np.array([np.tensordot(sizes[:, 0], over_time, 1) for over_time, sizes in terms])
+    # A period's value less the mean of its neighbours has half of a lasting change's variance.
+    shares = {"level": surface.years / 2, "drift": 0, "shock": 1 / surface.years}
+    shared = [
+        np.sqrt(shares[name[:5]] * square) * surface.by_cell(name) @ series.weights.ravel()
+        for name, square in zip(surface.patterns, squares.mean(axis=0), strict=False)
+    ]
+    return Moments((data.usual * series.weights).sum(axis=(1, 2)), squares, covariances, np.concatenate(shared))
 
 
 def find_crises(surface: Surface, data: Approximation, typical: Mapping[str, float]) -> np.ndarray:
     """For each period, whether it is one of crisis at all ages, or among young men."""
     everyone = np.ones(data.fitted.shape[1:])
     young = np.outer(surface.signs >= 0, (surface.ages >= _YOUNG_ADULTS[0]) & (surface.ages < _YOUNG_ADULTS[1]))
-    found, moments = np.zeros(len(data.fitted), dtype=bool), evolving_moments(surface, data, typical)
+    found = np.zeros(len(data.fitted), dtype=bool)
     for cells, least in ((everyone, _LEAST_EXCESS_AT_ALL_AGES), (young, _LEAST_EXCESS_OF_THE_YOUNG)):
         if _deaths_in(data, cells) < _FEWEST_DEATHS or len((series := Series.of(data, cells)).values) < _FEWEST_PERIODS:
             continue
-        path, squares, covariances = moments(series)
-        waves, variances = series.in_waves(squares, covariances)
+        moments = evolving_moments(surface, data, typical, series)
+        waves, variances = series.in_waves(moments)
         information = waves / variances @ waves.T
-        score = information @ (series.values - path[series.used])
+        score = information @ (series.values - moments.path[series.used])
         # A population more volatile than the typical one is judged by its own years.
         unrest = max(1, np.median(score**2 / np.diag(information)) / _MEDIAN_SQUARE)
         longest = max(1, crises.LONGEST_YEARS // surface.years)
@@ -94,31 +106,43 @@ def find_crises(surface: Surface, data: Approximation, typical: Mapping[str, flo
 
 
 def replication(
-    recent: xr.Dataset, data: Approximation, moments: Moments, draws: int, rng: np.random.Generator
+    recent: xr.Dataset,
+    data: Approximation,
+    moments_of: Callable[[Series], Moments],
+    draws: int,
+    rng: np.random.Generator,
 ) -> Replication:
     """Each period's rate is drawn, and its likelihood taken, given the same rate in all the other periods."""
     ages, sexes = recent["age"].values, np.eye(recent.sizes["sex"])
     starts = _band_starts(data, ages)
     bands = np.searchsorted(starts, ages, side="right") - 1
     observed = np.full((len(data.fitted), len(sexes), len(starts)), np.nan)
-    replicated, likelihood = np.full((2, draws, *observed.shape), np.nan, dtype=np.float32)
+    sds, surprises = np.full((2, draws, *observed.shape), np.nan, dtype=np.float32)
+    shared = {}
     for sex, band in np.ndindex(observed.shape[1:]):
         series = Series.of(data, np.outer(sexes[sex], bands == band))
         if len(series.values) > 1:
-            path, squares, covariances = moments(series)
-            waves, variances = series.in_waves(squares, covariances)
-            sd, where = (variances**-1 @ waves.T**2) ** -0.5, (..., series.used, sex, band)
-            surprise = sd * (((series.values - path[..., series.used]) @ waves / variances) @ waves.T)
-            observed[where] = np.exp(series.values)
-            replicated[where] = np.exp(series.values + sd * (rng.standard_normal(sd.shape) - surprise))
-            likelihood[where] = -(surprise**2 + np.log(2 * np.pi * sd**2)) / 2 - series.values
+            moments, where = moments_of(series), (..., series.used, sex, band)
+            waves, variances = series.in_waves(moments)
+            observed[where], sds[where] = series.values, (sd := (variances**-1 @ waves.T**2) ** -0.5)
+            surprises[where] = sd * (((series.values - moments.path[..., series.used]) @ waves / variances) @ waves.T)
+            shared[sex * len(starts) + band] = moments.shared / max(
+                np.median(sd), 1.01 * np.linalg.norm(moments.shared)
+            )
+
+    correlation = np.eye(observed[0].size)
+    for first, second in permutations(shared, 2):
+        correlation[first, second] = shared[first] @ shared[second]
+    normals = rng.standard_normal((draws * len(observed), len(correlation))) @ np.linalg.cholesky(correlation).T
+    replicated = np.exp(observed + sds * (normals.reshape(sds.shape) - surprises)).astype(np.float32)
+    likelihood = (-(surprises**2 + np.log(2 * np.pi * sds**2)) / 2 - observed).astype(np.float32)
 
     def labelled(grid: np.ndarray) -> xr.Dataset:
         variable = (("draw", "time", "sex", "age")[-grid.ndim :], grid, {"long_name": "age-standardised death rate"})
         coords = {"time": recent["time"].values, "sex": recent["sex"].values, "age": starts}
         return xr.Dataset({"death_rate": variable}, coords)
 
-    return Replication(labelled(observed), labelled(replicated), labelled(likelihood))
+    return Replication(labelled(np.exp(observed)), labelled(replicated), labelled(likelihood))
 
 
 def _deaths_in(data: Approximation, cells: np.ndarray) -> float:
