@@ -85,7 +85,7 @@ def step(xp: Any, state: Arrays, surface: Surface, shocks: Arrays) -> Arrays:
 
 def trend(xp: Any, state: Arrays, surface: Surface) -> Array:
     """The log rates of (draw, sex, age) before the passing shocks of one period."""
-    log_rates = state["level"] + (surface.cohorts.shown * state["cohort_effect"])[:, None]
+    log_rates = state["level"] + (state["cohort_effect"] @ surface.cohorts.shown)[:, None]
     if "sex_gap" not in state:
         return log_rates
     gap = surface.stage(xp, state["level"]) @ surface.usual_gap + state["sex_gap"] @ surface.patterns["level_sex"]

@@ -123,12 +123,12 @@ class Surface:
     def states(self) -> dict[str, tuple[str, ...]]:
         paces = {name.replace("drift", "pace"): dims for name, dims in self.shocks.items() if name.startswith("drift")}
         gap = {"sex_gap": self.shocks["level_sex"]} if len(self.sexes) > 1 else {}
-        return {"level": ("sex", "age"), **gap, **paces, "cohort_effect": ("age",)}
+        return {"level": ("sex", "age"), **gap, **paces, "cohort_effect": ("cohort",)}
 
     @cached_property
     def coords(self) -> dict[str, np.ndarray]:
         modes = {f"{name}_mode": np.arange(len(pattern)) for name, pattern in self.patterns.items()}
-        return {"sex": np.array(self.sexes), "age": self.ages, **modes}
+        return {"sex": np.array(self.sexes), "age": self.ages, "cohort": np.arange(len(self.ages) + 1), **modes}
 
     @cached_property
     def cohorts(self) -> "Cohorts":
@@ -171,26 +171,31 @@ class Surface:
 
 @dataclass(frozen=True, eq=False)
 class Cohorts:
-    """Each age group bears the mean effect of the years of birth in it. All are matrices of (age, age)."""
+    """Each age group bears the mean effect of the years of birth in it.
+
+    The effects are held by age, and after them the smooth part of the youngest's, which the next to be born inherit.
+    """
 
     #: Turns the effects into those expected a step later, when each cohort is older.
     ageing: np.ndarray
-    #: For each scale, the effects' covariance, and the root of what a step adds to keep it so.
-    covariance: dict[str, np.ndarray]
+    #: For each scale, what its shocks by age add in a step.
     renewal: dict[str, np.ndarray]
-    #: The share of its effect that shows in each group.
+    #: Turns the effects into log rates by age.
     shown: np.ndarray
 
     @classmethod
     def of(cls, ages: np.ndarray, widths: np.ndarray, years: int) -> Self:
-        singles = np.arange(ages[0], ages[-1] + widths[-1])
+        singles, count = np.arange(ages[0], ages[-1] + widths[-1]), len(ages)
         means, apart = membership(singles, ages) / widths, singles[:, None] - singles
         smooth, later = (means.T @ np.exp(-np.abs(apart + lag) / COHORT_RANGE) @ means for lag in (0, years))
-        ageing = COHORT_PERSISTENCE**years * np.linalg.solve(smooth, later)
-        ageing[np.abs(ageing) < 1e-9] = 0
+        older = COHORT_PERSISTENCE**years * np.linalg.solve(smooth, later)
+        root = np.linalg.cholesky(smooth - older.T @ smooth @ older).T
+        ageing = np.zeros((count + 1, count + 1))
+        ageing[:-1, 1:-1] = np.where(np.abs(older) > 1e-9, older, 0)[:, 1:]
+        ageing[-1, [0, -1]] = COHORT_PERSISTENCE**years * later[0, 0] / smooth[0, 0]
+        single = np.sqrt(np.maximum(1 / widths - (1 / widths) @ ageing[:-1, :-1] ** 2, 0))
         renewal = {
-            "cohort_smooth": np.linalg.cholesky(smooth - ageing.T @ smooth @ ageing).T,
-            "cohort_single": np.diag(np.sqrt(np.maximum(1 / widths - (1 / widths) @ ageing**2, 0))),
+            "cohort_smooth": root[:, [*range(count), 0]],
+            "cohort_single": single[:, None] * np.eye(count, count + 1),
         }
-        covariance = {"cohort_smooth": smooth, "cohort_single": np.diag(1 / widths)}
-        return cls(ageing, covariance, renewal, np.where(ages == ages[-1], LAST_GROUP_COHORT_SHARE, 1))
+        return cls(ageing, renewal, np.eye(count + 1, count) * np.where(ages == ages[-1], LAST_GROUP_COHORT_SHARE, 1))

@@ -131,12 +131,13 @@ def test_zeros_fit_as_they_are_with_wider_intervals(population, unsampled, forec
 
 
 @pytest.mark.parametrize("form", ["evolving", "lee-carter"])
-def test_one_sex_in_five_year_periods(population, unsampled, forecast, form):
+def test_one_sex_in_five_year_periods(population, unsampled, form):
     table = population(years=range(1970, 2021, 5), sexes=("female",))
     ahead = unsampled(Mortality(form=form), table).forecast(2)
     assert ahead.draws["time"].values.tolist() == [2025, 2030]
-    ours, yearly = (each.life_expectancy(65, year=2030).sel(sex="female").median() for each in (ahead, forecast))
-    assert float(ours) == pytest.approx(float(yearly), abs=0.3)
+    later = population(years=[2030], sexes=("female",), size=1e10)
+    truth = from_rates(later.eval("deaths / exposure").values, later["age"].values, sex="female").life_expectancy(65)
+    assert (ours := ahead.life_expectancy(65, year=2030).median().item()) == pytest.approx(truth, abs=0.2)
     assert 1 < ahead.life_expectancy(65, year=2030, cohort=True).median() - ours < 3
 
 

@@ -59,7 +59,7 @@ def test_replicates_resemble_the_data_and_share_their_shocks(fit):
     errors, chance = ((each - replicated.mean("draw")) / replicated.std("draw") for each in (observed, replicated))
     assert abs(errors.mean()) < 0.1
     assert errors.std() == pytest.approx(1, abs=0.15)
-    assert errors.mean(["sex", "age"]).std() == pytest.approx(chance.mean(["sex", "age"]).std(), rel=0.3)
+    assert errors.mean(["sex", "age"]).std() / chance.mean(["sex", "age"]).std() == pytest.approx(1, abs=0.3)
 
 
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")

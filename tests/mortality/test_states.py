@@ -57,9 +57,7 @@ def test_the_likelihood_has_the_variances_of_the_step(ages, sexes, years):
         whole = dense(states.model({each: 1.0 * (each == name) for each in surface.shocks}), periods)
         over_time, sizes = covariance(surface, name, periods, patterns)
         ours = np.einsum("tw,rtu,uw,rp->wp", waves, over_time, waves, sizes).ravel()
-        assert ours == pytest.approx(np.diag(rotation.T @ whole @ rotation), rel=0.12 if "single" in name else 1e-3), (
-            name
-        )
+        assert ours == pytest.approx(np.diag(rotation.T @ whole @ rotation), rel=1e-3), name
 
 
 def test_the_forecast_has_the_spread_that_the_filter_gives(population, unsampled):

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from bayesdemo.mortality.filter.approximation import Approximation
+from bayesdemo.mortality.filter.kalman import settled
 from bayesdemo.mortality.surface import Surface
 
 # A cell seen in less than this share of the years in which the best cell is seen would mostly repeat its neighbours.
@@ -59,11 +60,12 @@ def covariance(surface: Surface, name: str, periods: int, patterns: np.ndarray) 
     if name == "overdispersion":
         return np.eye(periods)[None], (patterns**2).sum(axis=0, keepdims=True)
     if name.startswith("cohort"):
-        later = surface.cohorts.shown[:, None] * sum(np.split(patterns, len(surface.sexes)))
-        now, sizes = surface.cohorts.covariance[name] @ later, []
+        ageing, renewal = surface.cohorts.ageing, surface.cohorts.renewal[name]
+        later = surface.cohorts.shown @ sum(np.split(patterns, len(surface.sexes)))
+        now, sizes = settled(ageing.T, renewal.T @ renewal) @ later, []
         for _ in range(periods):
             sizes.append((now * later).sum(axis=0))
-            later = surface.cohorts.ageing @ later
+            later = ageing @ later
         return 1.0 * (_lags(periods) == np.arange(periods)[:, None, None]), np.array(sizes)
     sizes = ((surface.by_cell(name) @ patterns) ** 2).sum(axis=0, keepdims=True)
     if name.startswith("shock"):

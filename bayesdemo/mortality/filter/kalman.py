@@ -57,3 +57,11 @@ class Filter:
         variances = np.diag(self.covariance)
         root = np.linalg.cholesky(self.covariance + np.diag(_JITTER * (variances + _JITTER * variances.max())))
         return self.mean + rng.standard_normal((draws, len(root))) @ root.T
+
+
+def settled(transition: np.ndarray, innovation: np.ndarray) -> np.ndarray:
+    """The covariance of states that have forgotten their start: after 512 steps, by doubling."""
+    for _ in range(9):
+        innovation, transition = innovation + transition @ innovation @ transition.T, transition @ transition
+        transition[np.abs(transition) < 1e-20] = 0  # or the arithmetic crawls through subnormal numbers
+    return innovation

@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 
 from bayesdemo.core.process import Step
 from bayesdemo.mortality.filter.approximation import Approximation
-from bayesdemo.mortality.filter.kalman import Filter, StateSpace
+from bayesdemo.mortality.filter.kalman import Filter, StateSpace, settled
 from bayesdemo.mortality.surface import Surface
 
 type Scales = Mapping[str, float]
@@ -21,8 +21,6 @@ type Scales = Mapping[str, float]
 # age to age, and more for infants and for the last group. They are wide enough for any human population.
 _START_OVERALL_SD, _START_SMOOTH_SD, _START_RIPPLE_SD, _START_ENDS_SD = 1.0, 0.7, 0.03, 0.7
 _START_RANGE, _START_SEX_SHARE = 15.0, 0.15
-# The other states start as they would stand after 2 ** this many steps.
-_DOUBLINGS = 10
 _MOST_ROUNDS = 20
 # Newton's error is about half the square of its last step, so this step leaves about 0.5%.
 _TOLERANCE, _LONGEST_STEP = 0.1, 1.0
@@ -52,11 +50,8 @@ class States:
         sizes = np.concatenate([np.full((len(self._rows[name]), 1), scales[name]) for name in self._surface.shocks])
         moves, passing = sizes * self._moves[rows], sizes * self._passing[rows]
         innovation, others = moves.T @ moves, slice(len(self._rows["level"]), None)
-        settled, carried = innovation[others, others], self._moves[others][: len(innovation) - others.start, others]
-        for _ in range(_DOUBLINGS):
-            settled, carried = settled + carried.T @ settled @ carried, carried @ carried
-            carried[np.abs(carried) < 1e-20] = 0  # or the arithmetic crawls through subnormal numbers
-        start = linalg.block_diag(_first_curve(self._surface), settled)
+        rest = settled(self._transition[others, others].toarray(), innovation[others, others])
+        start = linalg.block_diag(_first_curve(self._surface), rest)
         return StateSpace(start, self._transition, innovation, self._loading, passing.T @ passing)
 
     def refined(self, data: Approximation, scales: Scales) -> Approximation:
