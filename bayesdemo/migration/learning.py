@@ -32,7 +32,6 @@ _COURSE: _Priors = {
     "persistence": (expit, 0.5, 0.7),
     "momentum": (np.tanh, 0.5, 0.5),
     "memory": (expit, 1, 0.7),
-    "carry_limit": (np.exp, np.log(0.05), 0.5),
 }
 _USUAL: _Priors = {"usual_gain": (float, 0, 0.007), "gain_by_youth": (float, 0, 0.007)}
 _NOISE: _Priors = {"noise": (np.exp, np.log(0.005), 2), "noise_spread": (np.exp, 0, 0.5)}
@@ -43,11 +42,13 @@ _NOISES = np.linspace(-3, 3, 25)
 _EVERY, _YEARS_AHEAD, _DRAWS = 5, 20, 4000
 _QUANTILES = np.array([0.025, 0.1, 0.5, 0.9, 0.975])
 # Populations' scores are pooled as logarithms, so that a war does not set everyone's values. So that the calmest do
-# not either, these are added: to an error, a share for each year of a step; and to a score, so many widths. The bands'
+# not either, these are added: to an error, a share for each year of a step; and to a score, a width for each. The bands'
 # shocks come on top of the whole population's, and need less.
 _SLIGHT_ERROR, _SLIGHT_SCORE, _SLIGHT_SCORE_OF_BANDS = 0.005, 1.0, 0.05
+# Five-year gains have been more turbulent than any panel before them showed.
+_WIDENING = 1.25
 # A population's score counts as so many trials.
-_SCORES_WEIGHT = 6
+_SCORES_WEIGHT = 3
 # From this age the residual is mostly misreported age, so younger bands alone set the scales and the correlations.
 _RELIABLE = ages.BANDS < 80
 
@@ -98,7 +99,8 @@ def _of_totals(group: list[Past]) -> dict[str, float]:
         return _Trials((gains - usual_gains(traits, values))[..., None], step).loss(values)
 
     usual = _mode({**_COURSE, **_USUAL}, error_of)
-    return usual | _dynamics(Level(gains - usual_gains(traits, usual), {}), step)
+    learned = usual | _dynamics(Level(gains - usual_gains(traits, usual), {}), step)
+    return learned | {"future_scale": _WIDENING * learned["future_scale"]}
 
 
 def _of_ages(group: list[Past]) -> dict[str, Any]:
@@ -147,7 +149,7 @@ def _dynamics(panel: Level, step: int) -> dict[str, float]:
     seen = replace(panel, learned=course).seen
     surprises = seen["rate"] - level.expected(np, seen, course)
     learned = course | _mode(_NOISE, lambda noise: -logsumexp(_log_weights(surprises, noise)[-1], axis=-1).sum())
-    slight = _SLIGHT_SCORE if panel.contrast is None else _SLIGHT_SCORE_OF_BANDS
+    slight = _SLIGHT_SCORE * step if panel.contrast is None else _SLIGHT_SCORE_OF_BANDS
     return learned | _width(trials, learned, _log_weights(surprises, learned), slight)
 
 
@@ -208,6 +210,6 @@ def _width(trials: _Trials, learned: Mapping[str, float], weights: np.ndarray, s
         noise = level.future_noise(own, {**learned, **width})
         misses = (errors - noise * quantiles) / (quantiles[-2] * np.sqrt(own * learned["noise"]))
         scores = _mean(misses * (_QUANTILES.reshape(-1, 1, 1, 1, 1) - (misses < 0)), (0, 1, 2, 4))
-        return _SCORES_WEIGHT * np.nansum(np.log(scores + slight))
+        return _SCORES_WEIGHT * (1 + slight) * np.nansum(np.log(scores + slight))
 
     return _mode(_WIDTH, loss)

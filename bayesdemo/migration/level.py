@@ -21,6 +21,8 @@ from bayesdemo.core.process import Array, Arrays, Future
 PARAMETERS = ("persistence", "momentum", "noise")
 # One population's few steps hardly tell its persistence and momentum, so each is given 0.1 or so either way.
 PERSISTENCE_CONCENTRATION, MOMENTUM_SPREAD = 10, 0.1
+# A war's or a boom's migration does not last: however far a rate is from the mean, no more than this carries on.
+CARRY_LIMIT = 0.025
 # A closed population has no noise at all, which would leave the posterior without a floor.
 LEAST_NOISE = 1e-5
 # Of the Student-t. Estimates that were interpolated between censuses would have it near 1, with no variance at all.
@@ -36,7 +38,7 @@ def expected(xp: Any, past: Arrays, parameters: Arrays) -> Array:
 
 def remember(xp: Any, past: Arrays, rate: Array, learned: Arrays) -> Arrays:
     """`weight` is how many steps the mean stands for."""
-    carried = learned["carry_limit"] * xp.tanh((rate - past["mean"]) / learned["carry_limit"])
+    carried = CARRY_LIMIT * xp.tanh((rate - past["mean"]) / CARRY_LIMIT)
     weight = learned["memory"] * past["weight"] + 1
     return {"last": past["mean"] + carried, "mean": past["mean"] + carried / weight, "weight": weight}
 
