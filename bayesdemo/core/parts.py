@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemo.core.learning_model import LearningModel
+from bayesdemo.core.model import Model
 from bayesdemo.core.points import Replication
 from bayesdemo.core.priors import Prior
 from bayesdemo.core.process import Process
@@ -41,7 +42,8 @@ class Part:
 
     def observe(self, whole: xr.Dataset, table: pd.DataFrame, notes: Notes, exclude: Iterable[Any] = ()) -> xr.Dataset:
         """`whole` with the part's own arrays added, from the part's own tidy table. Call it in `refine`."""
-        return self.stored_in(whole, self.model._observed(table, [str(period) for period in exclude], notes))
+        # The whole says whether its learned values have hindsight: a part would date them by its last step's start.
+        return self.stored_in(whole, Model._observed(self.model, table, [str(period) for period in exclude], notes))
 
     def stored_in(self, whole: xr.Dataset, own: xr.Dataset) -> xr.Dataset:
         return packed(whole, own, self.prefix)

@@ -46,7 +46,7 @@ _QUANTILES = np.array([0.025, 0.1, 0.5, 0.9, 0.975])
 # shocks come on top of the whole population's, and need less.
 _SLIGHT_ERROR, _SLIGHT_SCORE, _SLIGHT_SCORE_OF_BANDS = 0.005, 1.0, 0.05
 # Five-year gains have been more turbulent than any panel before them showed.
-_WIDENING = 1.25
+_WIDENING = 1.2
 # A population's score counts as so many trials.
 _SCORES_WEIGHT = 3
 # From this age the residual is mostly misreported age, so younger bands alone set the scales and the correlations.
