@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesdemo.analysis.folder import VALUATION, claimed
 from bayesdemo.analysis.running import Result
-from bayesdemo.analysis.tasks import Account
+from bayesdemo.analysis.tasks import FALLBACK_HORIZON, Account
 from bayesdemo.core.fit import load
 from bayesdemo.core.progress import announce
 from bayesdemo.demography.annuities import Interest
@@ -18,9 +18,6 @@ from bayesdemo.files import csv_text
 from bayesdemo.io import read_listing
 from bayesdemo.mortality.actuarial import ActuarialForecast
 from bayesdemo.mortality.members import value_members
-
-# For a fit that was saved without a forecast.
-_FALLBACK_HORIZON = 10
 
 
 def mortality_forecast(
@@ -37,7 +34,7 @@ def mortality_forecast(
             f"{path} is a fit of the {fit.model.name} model, which does not forecast mortality by age. "
             "Make one with `bayesdemo forecast mortality FILE --to YEAR`."
         )
-    asked = fit.settings.get("forecast", {"horizon": _FALLBACK_HORIZON})
+    asked = fit.settings.get("forecast", {"horizon": FALLBACK_HORIZON})
     scenario = {**asked.get("scenario", {}), **scenario}
     horizon, to = (asked.get("horizon"), asked.get("to")) if as_far_as_asked else (1, None)
     forecast: Any = fit.forecast(horizon, to=to, scenario=scenario)

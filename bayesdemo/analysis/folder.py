@@ -13,6 +13,7 @@ from filelock import FileLock, Timeout
 
 from bayesdemo.errors import InputError
 from bayesdemo.files import cannot_write, check_writable, expanded, refuse_overwriting, write_file
+from bayesdemo.io.text import listing
 
 # As patterns, what each kind of run writes.
 FORECAST = ("forecast.csv",)
@@ -46,8 +47,7 @@ class Folder:
         inputs = {expanded(name).resolve() for name in self.inputs}
         found = {path.relative_to(self.path).as_posix(): path for each in patterns for path in self.path.glob(each)}
         older = [name for name, path in found.items() if name not in written and path.resolve() not in inputs]
-        more = f" and {len(older) - 6:,} more" if len(older) > 6 else ""
-        text = f"Left in {self.path} by an earlier run, and not part of this result: {', '.join(older[:6])}{more}."
+        text = f"Left in {self.path} by an earlier run, and not part of this result: {listing(older)}."
         return [text] if older else []
 
 

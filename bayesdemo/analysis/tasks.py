@@ -27,7 +27,7 @@ from bayesdemo.evaluation.verdict import doubts_about
 from bayesdemo.files import csv_text
 
 # For a report on a fit that was saved without a forecast, when no horizon is given.
-_FALLBACK_HORIZON = 10
+FALLBACK_HORIZON = 10
 # Of checked data. Past this, as with many hundreds of regions, two fits at once would need too much memory.
 _MOST_BYTES_SIDE_BY_SIDE = 20_000_000
 
@@ -81,7 +81,7 @@ def report_again(
     if horizon is not None or to is not None:
         request |= {"horizon": horizon, "to": to, "command": None}
     elif fit.model.needs_horizon and "forecast" not in fit.settings:
-        request |= {"horizon": _FALLBACK_HORIZON}
+        request |= {"horizon": FALLBACK_HORIZON}
     if levels:
         request |= {"levels": levels, "command": None}
     forecast = fit.forecast(request["horizon"], to=request["to"], scenario=request["scenario"])

@@ -7,7 +7,8 @@ from bayesdemo import io
 from bayesdemo.demography.cohorts import cohort_rates
 from bayesdemo.demography.suppressed import expected_deaths
 from bayesdemo.errors import InputError, Notes
-from bayesdemo.mortality.schedules import Schedule, listed
+from bayesdemo.io.text import listing
+from bayesdemo.mortality.schedules import Schedule
 
 # What a life table can be made from, the most informative first, with the columns that help each.
 SOURCES = {("deaths", "exposure"): ("ax",), ("mx",): ("ax",)} | {(name,): ("ax", "ex") for name in ("qx", "lx", "dx")}
@@ -33,7 +34,7 @@ def checked_rows(table: pd.DataFrame, notes: Notes, keys: list[str]) -> tuple[pd
         notes.add("Beside an exposure or a population, dx was taken as the deaths counted.")
     if "deaths" not in table and (causes := _cause_columns(table)):
         table = table.assign(deaths=table[causes].sum(axis=1, skipna=False))
-        notes.add(f"Deaths from all causes were taken as the sum of {listed(causes)}.")
+        notes.add(f"Deaths from all causes were taken as the sum of {listing(causes)}.")
     if {"deaths", "population"} <= set(table) and not {"exposure", "mx", "qx", "lx"} & set(table):
         table = table.assign(exposure=table["population"])
         notes.add("The population was taken as the exposure, which is right for a year's deaths and a mid-year count.")
@@ -144,7 +145,7 @@ def _source(table: pd.DataFrame, notes: Notes) -> tuple[str, ...]:
             "A life table needs deaths and exposure, or one of mx, qx, px, lx, dx and ex. "
             f"Found: {', '.join(map(str, table.columns))}. If it is there under another name, add --column mx=NAME."
         )
-    if others := listed([source[0] for source in found[1:] if source[0] not in SOURCES[found[0]]]):
+    if others := listing([source[0] for source in found[1:] if source[0] not in SOURCES[found[0]]]):
         notes.add(f"The table was made from {' and '.join(found[0])}; {others} were worked out anew.")
     return found[0]
 
@@ -189,5 +190,5 @@ def _check_causes(table: pd.DataFrame, causes: list[str]) -> None:
         missing = table[name].isna() & table["deaths"].notna()
         io.refuse_rows(table, missing, name, "deaths from this cause are missing", "Write 0 where there were none.")
     excess = table[causes].sum(axis=1) > table["deaths"] * (1 + ROUNDING)
-    problem = f"{listed(causes)} add up to more than all deaths"
+    problem = f"{listing(causes)} add up to more than all deaths"
     io.refuse_rows(table, excess, "deaths", problem, "Keep only causes that do not overlap.")

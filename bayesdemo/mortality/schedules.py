@@ -12,6 +12,7 @@ from bayesdemo.demography.life_table import RADIX, LifeTable, from_rates
 from bayesdemo.demography.open_group import last_group_width
 from bayesdemo.demography.survivors import from_probabilities, probabilities_from_expectancies, rates_from_probabilities
 from bayesdemo.errors import InputError, Notes
+from bayesdemo.io.text import listing
 
 # From this age a cell may be empty by chance, and is pooled; below it, an empty cell is a fault in the data.
 THIN_FROM = 85
@@ -92,11 +93,6 @@ def build(
     return table, _by_cause(schedule, table) if schedule.deaths_by_cause else None
 
 
-def listed(items: list, most: int = 6) -> str:
-    shown = ", ".join(map(str, items[:most]))
-    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
-
-
 def _with_checked_ax(schedule: Schedule, a0: float | None, notes: Notes) -> Schedule:
     ages, ax = schedule.ages, schedule.column("ax").copy()
     if a0 is not None and ages[0] == 0:
@@ -106,7 +102,7 @@ def _with_checked_ax(schedule: Schedule, a0: float | None, notes: Notes) -> Sche
     outside = (ax[:-1] < 0) | (ax[:-1] > np.diff(ages))
     if outside.any():
         raise InputError(
-            f"ax lies outside its age group at age {listed(ages[:-1][outside].tolist())}. "
+            f"ax lies outside its age group at age {listing(ages[:-1][outside].tolist())}. "
             "Give the years lived in the group by those who die in it, from 0 to its width."
         )
     return replace(schedule, columns=schedule.columns | {"ax": ax})
@@ -136,7 +132,7 @@ def _with_probabilities(schedule: Schedule, notes: Notes) -> Schedule:
     _refuse_missing("ex", ages, ex)
     if (wrong := (np.diff(ages + ex, prepend=0) < -1e-9) | (ex > old_age.HIGHEST_AGE) | (ex == 0)).any():
         raise InputError(
-            f"ex cannot be life expectancy at age {listed(ages[wrong].tolist())}: age + ex never falls with age, and "
+            f"ex cannot be life expectancy at age {listing(ages[wrong].tolist())}: age + ex never falls with age, and "
             f"ex lies between 0 and {old_age.HIGHEST_AGE}. If it is the exposure, add --column exposure=NAME."
         )
     if np.allclose(ex, ex.round(2), rtol=0, atol=1e-9):
@@ -158,7 +154,7 @@ def _with_last_width(schedule: Schedule, notes: Notes, extend_to: int | None) ->
 
 def _refuse_missing(name: str, ages: np.ndarray, values: np.ndarray) -> None:
     if (missing := np.isnan(values)).any():
-        raise InputError(f"{name} is missing at age {listed(ages[: len(values)][missing].tolist())}. Fill it in.")
+        raise InputError(f"{name} is missing at age {listing(ages[: len(values)][missing].tolist())}. Fill it in.")
 
 
 def _without_thin_ages(schedule: Schedule, notes: Notes) -> Schedule:
@@ -167,7 +163,7 @@ def _without_thin_ages(schedule: Schedule, notes: Notes) -> Schedule:
     young = undefined & (ages < THIN_FROM)
     if young.any() or undefined[0]:
         raise InputError(
-            f"There is no death rate at age {listed(ages[young if young.any() else undefined].tolist())}: a value is "
+            f"There is no death rate at age {listing(ages[young if young.any() else undefined].tolist())}: a value is "
             "missing, or the exposure is zero. Fill it in, or use wider age groups."
         )
     if not undefined.any() and (np.isfinite(schedule.last_width) or _believable_end(schedule)):
@@ -199,9 +195,9 @@ def _believable_end(schedule: Schedule) -> bool:
 def _from_rates(schedule: Schedule, notes: Notes, extend_to: int | None, radix: float) -> LifeTable:
     ages, rates, ax = schedule.ages, schedule.rates, schedule.column("ax")
     if (high := (rates > 1) & (ages < LONG_EXTRAPOLATION_BELOW)).any():
-        notes.warn(f"The death rate is above 1 at age {listed(ages[high].tolist())}. Is it per thousand?")
+        notes.warn(f"The death rate is above 1 at age {listing(ages[high].tolist())}. Is it per thousand?")
     if (capped := (ax * rates)[:-1] > 1).any():
-        notes.add(f"ax was lowered to 1/mx at age {listed(ages[:-1][capped].tolist())}, where qx would exceed 1.")
+        notes.add(f"ax was lowered to 1/mx at age {listing(ages[:-1][capped].tolist())}, where qx would exceed 1.")
     if np.isfinite(schedule.last_width) or extend_to is not None:
         return _extended(schedule, notes, extend_to, radix)
     table = from_rates(rates, ages, sex=schedule.sex, ax=ax, radix=radix)
@@ -281,7 +277,7 @@ def _as_probabilities(schedule: Schedule, notes: Notes) -> tuple[Schedule, bool]
     _refuse_missing(name, ages, values if name == "lx" else values[:-1])
     if name == "lx":
         if (rising := np.diff(values) > 0).any():
-            raise InputError(f"lx rises at age {listed(ages[1:][rising].tolist())}, but survivors can only fall.")
+            raise InputError(f"lx rises at age {listing(ages[1:][rising].tolist())}, but survivors can only fall.")
         if values[0] == 0:
             raise InputError(f"lx is 0 at the first age, {ages[0]}. Start the table with some survivors.")
         left, values = values[-1] / values[0], np.abs(np.diff(values, append=0)) / values

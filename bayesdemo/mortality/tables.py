@@ -13,8 +13,9 @@ from bayesdemo import io
 from bayesdemo.demography.decrements import DecrementTable
 from bayesdemo.demography.life_table import LifeTable
 from bayesdemo.errors import ForecastWarning, InputError, Notes, check_choice
+from bayesdemo.io.text import listing
 from bayesdemo.mortality.schedule_rows import checked_rows, cohort_rows, schedule_of, with_suppressed_deaths
-from bayesdemo.mortality.schedules import build, listed
+from bayesdemo.mortality.schedules import build
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ def _only(data: pd.DataFrame, sex: str | None, year: int | None, request: _Reque
     for name in _keys(table, None, request):
         if len(found := table[name].unique().tolist()) > 1:
             argument = "sex" if name == "sex" else "year"
-            raise InputError(f"The data hold a life table for each of {listed(found)}. Choose one with {argument}=.")
+            raise InputError(f"The data hold a life table for each of {listing(found)}. Choose one with {argument}=.")
     (result,) = _tables(table, None, request, notes)
     for text in notes.warnings:
         warnings.warn(text, ForecastWarning, stacklevel=3)
@@ -150,7 +151,7 @@ def _tables(table: pd.DataFrame, by: str | None, request: _Request, notes: Notes
                 heard[say, text].append(name)
     # A century of tables would otherwise say the same thing a hundred times.
     for (say, text), names in heard.items():
-        say(text if len(names) == len(results) else f"{text} ({listed(names, 3)})")
+        say(text if len(names) == len(results) else f"{text} ({listing(names, 3)})")
     return results
 
 
@@ -171,7 +172,7 @@ def _one(labels: dict[str, Any], rows: pd.DataFrame, columns: list[str], request
     removed = [request.without_cause] if isinstance(request.without_cause, str) else list(request.without_cause or ())
     if not removed:
         return _Result(labels, table, decrements)
-    notes.add(f"Deaths from {listed(removed)} were removed, with the other causes keeping their force.")
+    notes.add(f"Deaths from {listing(removed)} were removed, with the other causes keeping their force.")
     return _Result(labels, _with_causes(decrements).without(*removed), None)
 
 

@@ -9,10 +9,11 @@ from bayesdemo.demography.heaping import note_heaping
 from bayesdemo.demography.old_age import HIGHEST_AGE
 from bayesdemo.demography.open_group import last_group_width
 from bayesdemo.errors import InputError, Notes
+from bayesdemo.io.text import listing
 from bayesdemo.mortality.curves.likelihood import NO_EXPOSURE
 from bayesdemo.mortality.data import check_units
 from bayesdemo.mortality.schedule_rows import check_no_gap, checked_rows, schedule_of, with_suppressed_deaths
-from bayesdemo.mortality.schedules import LONG_EXTRAPOLATION_BELOW, THIN_FROM, build, listed
+from bayesdemo.mortality.schedules import LONG_EXTRAPOLATION_BELOW, THIN_FROM, build
 
 # Rates without counts are given the noise of a stationary population with this many entrants a year.
 ASSUMED_ENTRANTS = 100_000
@@ -102,7 +103,7 @@ def _usable(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     io.refuse_rows(table, unexposed & (table["age"] < THIN_FROM), "exposure", problem, fix)
     usable = (table["exposure"] > 0) & table["deaths"].notna()
     if not usable.all():
-        ages = listed(sorted(set(table.loc[~usable, "age"].tolist())))
+        ages = listing(sorted(set(table.loc[~usable, "age"].tolist())))
         notes.add(f"Cells with no exposure or a missing count were left out, at age {ages}.")
     return table.assign(deaths=table["deaths"].where(usable), exposure=table["exposure"].where(usable))
 
