@@ -1,165 +1,230 @@
-"""Finds outliers and level steps by the size of a shift that each period would need (de Jong and Penzer 1998)."""
+"""Finds outliers, level steps and crises before sampling, and says what was done about each.
 
-from collections.abc import Mapping
+A break is kept if it explains the data better than a crisis could, by more than its rarity costs. The turbulence and
+any suppressed counts enter the filter as normal terms of the same effect (expectation propagation; Minka 2001).
+"""
+
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
-from bayesdemo.core.priors import LogNormal, Normal, Prior
-from bayesdemo.decomposition.kalman import LEVEL, System, backward, forward
-from bayesdemo.decomposition.structure import Structure
-from bayesdemo.decomposition.system import log_likelihood, system_of
+from bayesdemo.core import crises, phrases
+from bayesdemo.decomposition import data, turbulence
+from bayesdemo.decomposition.filter.kalman import STEP, VALUE, WAVE, Sample, backward, forward
+from bayesdemo.decomposition.filter.mode import Search
+from bayesdemo.decomposition.series import Series
+from bayesdemo.errors import Notes
 
-# In standard errors. One ordinary period in 2,000 passes it by chance.
+# In standard errors: a smaller shift is not tried as a break. One ordinary period in 2,000 passes it by chance.
 _THRESHOLD = 3.5
-# Counts and rates spike far more often than they step, so a step must clear a higher bar and last this many periods.
-_RARE_STEP_MARGIN = 1.0
-LASTING = 3
-# In usual surprises. Waves build up over months, and seldom rise this far in one.
+# One period in so many is an outlier, or a step. A count or a rate steps far more seldom than a stock.
+_RARITY, _FLOW_STEP_RARITY = 100, 2000
+# In usual surprises. Waves build up over months; a rise this sheer may be a step before it is a year old.
 _SHEER_STEP = 8.0
-# A step with outliers on top of it looks more like a wave, and has this much of the usual chance of lasting.
-_RAGGED_STEP = 0.5
 # More breaks than this share of the periods are the series' own character, and belong in its intervals.
 _MOST_BREAKS = 0.1
 _FEWEST_PERIODS = 8
 # A break inflates the scales and hides smaller ones, so the search and the scales take turns.
-_ROUNDS = 3
-_MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
-# The search for the likeliest parameters stays within this many prior standard deviations.
-_REACH = 8
-_NO_INFORMATION = 1e-9
+_ROUNDS, _SWEEPS = 3, 3
+# A crisis is named while its waves are likely to be over the first of these, if they reach the second.
+_ROUGH, _CRISIS = 1.5, 3.5
+_MOST_NAMED = 12
+_NO_INFORMATION = 1e-6
 
 
 class Break(NamedTuple):
+    kind: int
     place: int
-    step: bool
+    variance: float
 
 
-def find_breaks(structure: Structure, priors: Mapping[str, Prior]) -> tuple[set[int], set[int]]:
-    """The places of outliers and of steps. `priors` are the defaults, all of them normal or lognormal."""
-    if np.isfinite(structure.values).sum() < _FEWEST_PERIODS:
-        return set(), set()
-    search = _Search(structure, priors)
-    point = np.zeros(len(structure.parameters))
-    system = search.system(point)
-    # The priors' centre may be too tight for this series; the median shift tells by how much.
-    spread = np.median(np.abs(_shifts(structure, system)[int(structure.layout.stock[0])])) / _MEDIAN_OF_ABSOLUTE_NORMAL
-    found = _select(structure, system, _THRESHOLD * max(1, spread))
-    for _ in range(_ROUNDS):
-        point = search.likeliest(_with(structure, found), point)
-        found, earlier = _select(structure, search.system(point), _THRESHOLD), found
-        if found == earlier:
-            break
-    return _places(found)
+@dataclass(frozen=True)
+class Account:
+    """One way to explain a series. `sample` has its waves and its stand-ins for suppressed counts, but no breaks."""
+
+    sample: Sample
+    point: np.ndarray
+    breaks: tuple[Break, ...] = ()
+    #: The log of how probable it is, and by period the chances of each size of turbulence.
+    evidence: float = -np.inf
+    chances: np.ndarray = (turbulence.SIZES == 0)[None] * 1.0
+
+    def whole(self) -> Sample:
+        added = np.zeros((2, len(self.sample.values)))
+        for kind, place, variance in self.breaks:
+            added[kind, place] += variance
+        return self.sample._replace(doubt=self.sample.doubt + added[VALUE], steps=self.sample.steps + added[STEP])
+
+    def marks(self, kind: int) -> np.ndarray:
+        return np.isin(np.arange(len(self.sample.values)), [item.place for item in self.breaks if item.kind == kind])
 
 
-def chance_of_lasting(structure: Structure, outliers: set[int], steps: set[int]) -> float:
-    """An epidemic or a baby boom starts as a step does. The doubt fades over a year, unless the step is sheer."""
-    place, seasons = max(steps, default=0), len(structure.layout.year)
-    age = len(structure.values) - place
-    if structure.layout.stock[0] or not steps or age > seasons or structure.jumps[place:].any():
-        return 1.0
-    before, after = (values[np.isfinite(values)] for values in np.split(structure.values, [place]))
-    if max(outliers, default=0) >= place - 1:
-        return _RAGGED_STEP * age / (seasons + 1)
-    return 1.0 if abs(after[0] - before[-1]) > _SHEER_STEP else age / (seasons + 1)
+@dataclass(frozen=True)
+class Inquiry:
+    """`moves` is the turbulence's transition, or None to find no breaks. `limits` are NaN where nothing is suppressed."""
+
+    series: Series
+    search: Search
+    moves: np.ndarray | None
+    limits: np.ndarray
+
+    def best_account(self) -> Account:
+        """The better of two searches: from the priors' centre, and from scales wide enough for everything."""
+        sample, hidden = self.series.sample, np.isfinite(self.limits)
+        sample = sample._replace(values=np.where(hidden, self.limits - 1, sample.values))
+        centre = Account(sample, np.zeros(len(self.search.priors)))
+        if self.moves is None or np.isfinite(sample.values).sum() < _FEWEST_PERIODS:
+            calm = replace(self, moves=None)
+            return calm._refined(centre) if hidden.any() else centre
+        starts = [centre, replace(centre, point=self.search.likeliest(sample, centre.point))]
+        return max(map(self._refined, starts), key=lambda account: account.evidence)
+
+    def _refined(self, account: Account) -> Account:
+        for done in range(_ROUNDS):
+            if done:
+                account = replace(account, point=self.search.likeliest(account.whole(), account.point))
+            dynamics = self.search.dynamics(account.point)
+            account = self._settled(replace(account, breaks=()), dynamics)
+            for rivals in self._candidates(account, dynamics) if self.moves is not None else ():
+                tried = [replace(account, breaks=(*account.breaks, one)) for one in rivals if _apart(one, account)]
+                account = max(account, *(self._settled(one, dynamics) for one in tried), account, key=_evidence)
+        return account
+
+    def _candidates(self, account: Account, dynamics: np.ndarray) -> list[list[Break]]:
+        """Were there no crises: the clearest shift, with any rival at its place; then the next, given that one."""
+        account = replace(account, sample=account.sample._replace(waves=self.series.sample.waves))
+        found: list[list[Break]] = []
+        while len(found) < _MOST_BREAKS * len(self.series):
+            sample = account.whole()
+            _, score, information, _ = backward(dynamics, sample, forward(dynamics, sample))
+            information = np.maximum(information[:WAVE], _NO_INFORMATION)
+            sizes = np.abs(score[:WAVE]) / information
+            clear = sizes / np.maximum(information**-0.5, self.series.scale.grain)
+            kind, place = map(int, np.unravel_index(clear.argmax(), clear.shape))
+            if clear[kind, place] < _THRESHOLD:
+                break
+            rivals = [Break(each, place, sizes[each, place] ** 2) for each in (VALUE, STEP)]
+            found.append([one for one in rivals if clear[one.kind, place] >= _THRESHOLD and self._allowed(one)])
+            account = replace(account, breaks=(*account.breaks, rivals[kind]))
+        return found
+
+    def _allowed(self, one: Break) -> bool:
+        known, size = np.flatnonzero(np.isfinite(self.series.sample.values)), np.sqrt(one.variance)
+        since = len(known) - np.searchsorted(known, one.place)
+        if one.kind == VALUE:
+            # In the last period, a stock's jump tends to stay, and a count's may be the start of a crisis.
+            return one.place in known and (since > 1 or (not self.series.stock and size > turbulence.MOST))
+        lasted = max(crises.LONGEST_YEARS, 0 if size > _SHEER_STEP else self.series.seasons)
+        # A step after the first value is that value's outlier.
+        return since < len(known) - 1 and since >= (1 if self.series.stock else lasted)
+
+    def _settled(self, account: Account, dynamics: np.ndarray) -> Account:
+        """With the waves and stand-ins that go with its breaks, and its evidence."""
+        for _ in range(_SWEEPS):
+            sample, whole = account.sample, account.whole()
+            filtered = forward(dynamics, whole)
+            _, score, information, _ = backward(dynamics, whole, filtered)
+            if np.isfinite(self.limits).any():
+                sample = _with_stand_ins(sample, self.limits, score[VALUE], information[VALUE])
+            if self.moves is None:
+                account = replace(account, sample=sample)
+                continue
+            score, information = self.evidence_of_waves(whole, score, information)
+            chances, with_any = turbulence.weigh(score, information, self.moves)
+            evidence = filtered.log_likelihood + with_any - turbulence.log_ratio(whole.waves, score, information).sum()
+            # The one variance that lets a wave through as the mixture would. Where the data say little, a small one.
+            sharpness = information + 0.25
+            let_through = 1 - (chances / (1 + turbulence.SIZES**2 * sharpness[:, None])).sum(axis=1)
+            waves = let_through / (1 - let_through) / sharpness
+            account = replace(account, sample=sample._replace(waves=waves), evidence=evidence, chances=chances)
+        rare = [_RARITY if one.kind == VALUE or self.series.stock else _FLOW_STEP_RARITY for one in account.breaks]
+        return replace(account, evidence=account.evidence - np.log(rare).sum() - account.point @ account.point / 2)
+
+    def evidence_of_waves(self, sample: Sample, score: np.ndarray, information: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Each period's score and information with its own wave taken out, and no finer than the series' grain."""
+        left = np.maximum(1 - sample.waves * information[WAVE], _NO_INFORMATION)
+        left = np.maximum(left, information[WAVE] * self.series.scale.grain**2)
+        return score[WAVE] / left, np.maximum(information[WAVE], 0) / left
 
 
-def _places(breaks: set[Break]) -> tuple[set[int], set[int]]:
-    return {place for place, step in breaks if not step}, {place for place, step in breaks if step}
+def _evidence(account: Account) -> float:
+    return account.evidence
 
 
-def _with(structure: Structure, breaks: set[Break]) -> Structure:
-    return structure.with_breaks(*_places(breaks))
+def _apart(one: Break, account: Account) -> bool:
+    """Outliers in a row are a crisis."""
+    stock = account.sample.start[0]
+    return all(abs(one.place - other.place) > (0 if stock else 2) for other in account.breaks)
 
 
-def _shifts(structure: Structure, system: System) -> np.ndarray:
-    """For each period, in standard errors: the best shift of its value, and of the level from it onward."""
-    sample = structure.sample()
-    smoothed = backward(sample, system, forward(sample, system))
-    scores = np.array([smoothed.value_score, smoothed.state_score[:-1, LEVEL]])
-    information = np.array([smoothed.value_information, smoothed.level_information])
-    information = np.maximum(information, _NO_INFORMATION)
-    errors = np.maximum(information**-0.5, structure.scale.grain)
-    return np.abs(scores) / information / errors * [sample.used, sample.used & ~structure.jumps]
+def _with_stand_ins(sample: Sample, limits: np.ndarray, score: np.ndarray, information: np.ndarray) -> Sample:
+    """For each suppressed count, the value and doubt that tell the filter as much as "below the limit" does."""
+    from scipy.special import erfcx
+
+    at, values, doubt = np.isfinite(limits), sample.values.copy(), sample.doubt.copy()
+    mean, sd = values[at] - score[at] / information[at], np.sqrt(np.maximum(1 / information[at] - doubt[at], 1e-4))
+    room = np.minimum((limits[at] - mean) / sd, 4)
+    mills = np.sqrt(2 / np.pi) / erfcx(-room / np.sqrt(2))
+    narrowing = mills * (mills + room)
+    values[at], doubt[at] = mean - sd * mills / narrowing, sd**2 * (1 / narrowing - 1)
+    return sample._replace(values=values, doubt=doubt)
 
 
-def _bars(structure: Structure, threshold: float) -> np.ndarray:
-    """The standard errors that an outlier, and a step, must exceed in each period."""
-    spikes, steps = bars = np.full((2, len(structure.values)), threshold)
-    known = np.flatnonzero(np.isfinite(structure.values))
-    steps[known[:2]] = np.inf  # a step after the first value is that value's outlier
-    if structure.layout.stock[0]:
-        spikes[known[-1]] = np.inf  # in the last period the two look alike, and a stock's jumps tend to stay
-    else:
-        steps += _RARE_STEP_MARGIN
-        steps[known[1 - LASTING :]] = np.inf
-    return bars
+def limits_of(observed: xr.Dataset, series: Series) -> np.ndarray:
+    """On the working scale, halfway between the largest count that is suppressed and the smallest that is not."""
+    return series.scale.to_working(np.where(data.censored(observed), observed.attrs["limit"] - 0.5, np.nan))
 
 
-def _select(structure: Structure, system: System, threshold: float) -> set[Break]:
-    """The better of two searches: a run of outliers can pass for a step, so one of them takes the outliers first."""
-    bars = _bars(structure, threshold)
-
-    def cost(breaks: set[Break]) -> float:
-        filtered = forward(_with(structure, breaks).sample(), system)
-        return np.sum(filtered.surprise**2 / filtered.variance) + sum(bars[int(step), t] ** 2 for t, step in breaks)
-
-    def pruned(breaks: set[Break]) -> set[Break]:
-        for item in sorted(breaks):
-            breaks = min(breaks - {item}, breaks, key=cost)
-        return breaks
-
-    outliers = _grow(structure, system, bars * [[1], [np.inf]], set())
-    return min((pruned(_grow(structure, system, bars, start)) for start in (set(), outliers)), key=cost)
-
-
-def _grow(structure: Structure, system: System, bars: np.ndarray, found: set[Break]) -> set[Break]:
-    """Add the clearest break until none is left."""
-    while len(found) < _MOST_BREAKS * np.isfinite(structure.values).sum():
-        margins = _shifts(_with(structure, found), system) - bars
-        if margins.max() <= 0:
-            break
-        step, place = np.unravel_index(margins.argmax(), margins.shape)
-        found = found | {Break(int(place), bool(step))}
-    return found
+def marked(observed: xr.Dataset, series: Series, account: Account, notes: Notes) -> xr.Dataset:
+    """`observed` with what was found in its last periods, which are those of `series`."""
+    whole, outlier, step = account.whole(), account.marks(VALUE), account.marks(STEP)
+    crisis, chances = np.zeros(len(series), dtype=bool), account.chances
+    for run in crises.runs(np.flatnonzero(chances @ (turbulence.SIZES > _ROUGH) > 0.5)):
+        crisis[run] = (chances[run] @ (turbulence.SIZES > _CRISIS) > 0.5).any()
+    found = {
+        "outlier": outlier,
+        "step": step,
+        "crisis": crisis,
+        "waves": whole.waves,
+        "doubt": whole.doubt - series.sample.doubt,
+        "stand_in": np.nan_to_num(whole.values) * np.isnan(series.sample.values),
+    }
+    fitted = observed.isel(time=slice(-len(series), None)).assign({name: ("time", x) for name, x in found.items()})
+    _report(fitted, notes, stock=series.stock)
+    padded = {name: ("time", np.pad(x, (observed.sizes["time"] - len(series), 0))) for name, x in found.items()}
+    result = observed.assign(padded).assign_attrs(turbulence=chances[-1].tolist())
+    return result.assign(step=result["step"] | observed["step"])
 
 
-class _Search:
-    """The parameters as independent standard normals, in which the posterior's mode is easy to find."""
-
-    def __init__(self, structure: Structure, priors: Mapping[str, Prior]) -> None:
-        chosen = [priors[name] for name in structure.parameters]
-        self.layout = structure.layout
-        self.logged = np.array([isinstance(prior, LogNormal) for prior in chosen])
-        self.centre, self.spread = np.array([_moments(prior) for prior in chosen]).T
-        units = dict(zip(structure.parameters, np.eye(len(chosen)), strict=True))
-        self.to_settings = np.array(np.broadcast_arrays(*structure.settings(units)))
-
-    def parameters(self, point: np.ndarray) -> np.ndarray:
-        values = self.centre + self.spread * point
-        return np.where(self.logged, np.exp(values), values)
-
-    def system(self, point: np.ndarray) -> System:
-        return system_of(self.to_settings @ self.parameters(point), self.layout)
-
-    def likeliest(self, structure: Structure, start: np.ndarray) -> np.ndarray:
-        from scipy.optimize import minimize  # slow to load, and a batch's own process never needs it
-
-        sample = structure.sample()
-
-        def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
-            parameters = self.parameters(point)
-            value, gradient = log_likelihood(self.to_settings @ parameters, self.layout, sample)
-            slope = self.spread * np.where(self.logged, parameters, 1)
-            return point @ point / 2 - value, point - slope * (gradient @ self.to_settings)
-
-        bounds = [(-_REACH, _REACH)] * len(start)
-        return minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-6).x
-
-
-def _moments(prior: Prior) -> tuple[float, float]:
-    if isinstance(prior, LogNormal):
-        return np.log(prior.median), prior.log_sd
-    assert isinstance(prior, Normal)
-    return prior.mean, prior.sd
+def _report(found: xr.Dataset, notes: Notes, *, stock: bool) -> None:
+    times, name = found["time"].values, found.attrs["variable"]
+    for mark, one, many, treatment in (
+        ("outlier", "An outlier", "Outliers", "left out of the Bayesian fit"),
+        ("step", "A level step", "Level steps", "kept in the level"),
+    ):
+        if (when := times[found[mark].values]).size:
+            earlier = f"{len(when)} periods, most recently " if len(when) > _MOST_NAMED else ""
+            notes.add(
+                f"{one if len(when) == 1 else many} in {earlier}{', '.join(map(str, when[-_MOST_NAMED:]))}: {treatment}, "
+                "and not forecast to recur. To treat every period as ordinary, set --option find_breaks=false."
+            )
+    # At the end of a series, only later data or the user can tell a spike from a step.
+    known = np.flatnonzero(np.isfinite(data.usable(found)))
+    last, what = times[known[-1]], f"{'The growth of ' + name if stock else name} was far from its usual course"
+    for run in crises.runs(np.flatnonzero(found["crisis"].values[: known[-1] + 1])):
+        switch = "find_breaks=false" if stock else f"steps={times[run[0]]}"
+        crises.report(what, times[: known[-1] + 1], run, notes, switch=switch)
+    recent = known[-(crises.LONGEST_YEARS - 1 if stock else max(data.seasons_of(found), crises.LONGEST_YEARS)) :]
+    if found["outlier"].values[known[-1]]:
+        notes.warn(
+            f"The series ends on an outlier ({last}), and the forecast returns to the earlier level. "
+            f"If the new level will last, add --option steps={last}."
+        )
+    elif (stepped := recent[found["step"].values[recent]]).size:
+        span = phrases.span_of(times[stepped[-1] : known[-1] + 1]).replace(" to ", ":")
+        notes.warn(
+            f"The level stepped as late as {times[stepped[-1]]}, and the forecast goes on from the new level. "
+            f"If that is an error or will pass, add --exclude {span}."
+        )

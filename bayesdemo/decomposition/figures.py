@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from bayesdemo.core.figures import BLUE, GREY, INK, ORANGE, VERMILION, band, finish, new_figure, time_axis
 from bayesdemo.core.phrases import title_of
-from bayesdemo.decomposition import series
+from bayesdemo.decomposition import data
 from bayesdemo.demography import periods
 
 if TYPE_CHECKING:
@@ -21,10 +21,10 @@ _PANEL_HEIGHT = 1.7
 
 
 def components(forecast: "DecompositionForecast") -> Figure:
-    observed, seasons = forecast.fit.observed, series.seasons_of(forecast.fit.observed)
+    observed, seasons = forecast.fit.observed, data.seasons_of(forecast.fit.observed)
     past = forecast.components.isel(time=slice(-_MOST_YEARS * seasons if seasons > 1 else 0, None))
     observed = observed.sel(time=past["time"])
-    names = [name for name in series.COMPONENTS if name == "trend" or past[name].any()]
+    names = [name for name in data.COMPONENTS if name == "trend" or past[name].any()]
     figure, panels = new_figure(len(names), height=0.8 + _PANEL_HEIGHT * len(names), sharex=True)
     for axes, name in zip(panels, names, strict=True):
         before, after = time_axis(axes, past["time"]), time_axis(axes, forecast.draws["time"])
@@ -52,7 +52,7 @@ def _ring(axes: Axes, x: np.ndarray, y: np.ndarray, symbol: str, label: str) -> 
 
 def season(forecast: "DecompositionForecast") -> Figure:
     """The season in the first and the last twelve months that were fitted."""
-    draws, seasons = forecast.components["season"], series.seasons_of(forecast.fit.observed)
+    draws, seasons = forecast.components["season"], data.seasons_of(forecast.fit.observed)
     figure, (axes,) = new_figure()
     years = [(draws.isel(time=slice(-seasons, None)), BLUE)]
     if draws.sizes["time"] >= 2 * seasons:

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemo.core import phrases
-from bayesdemo.core.fit import pooled, random_stream
 from bayesdemo.core.forecast import Forecast
-from bayesdemo.decomposition import series
+from bayesdemo.core.posterior import pooled
+from bayesdemo.decomposition import data
 from bayesdemo.demography import periods
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class DecompositionForecast(Forecast):
         """Draws of the components in the fitted periods, given all the data. Steps are trend; outliers are noise."""
         model, posterior = cast("Decomposition", self.fit.model), pooled(self.fit.idata["posterior"].to_dataset())
         thinned = posterior.isel(draw=slice(None, None, max(1, posterior.sizes["draw"] // _PAST_DRAWS)))
-        return model._smooth(self.fit.observed, thinned, random_stream(self.fit.seed, model.name, "components"))
+        return model._smooth(self.fit.observed, thinned, self.fit._stream("components"))
 
     def breaks(self) -> pd.DataFrame:
         """Each outlier and level step, found or marked, with its size in the data's unit and a 95% interval."""
@@ -49,7 +49,7 @@ class DecompositionForecast(Forecast):
     def yearly_totals(self) -> xr.DataArray | None:
         """For counts, draws of each calendar year's total that the forecast completes, observed periods included."""
         observed, name = self.fit.observed, self.fit.observed.attrs["variable"]
-        seasons = series.seasons_of(observed)
+        seasons = data.seasons_of(observed)
         if observed.attrs["kind"] != "count" or seasons == 1:
             return None
         draws, first = self.draws[name].values, periods.ordinal(self.draws["time"].values[0])
@@ -67,7 +67,7 @@ class DecompositionForecast(Forecast):
         # Like with like: the latest ordinary value from the same time of year.
         known = observed["value"].where(~observed["excluded"] & ~observed["outlier"]).dropna("time")
         apart = periods.ordinal(last["time"].item()) - periods.ordinals(known["time"].values)
-        if (alike := known[apart % series.seasons_of(observed) == 0]).size:
+        if (alike := known[apart % data.seasons_of(observed) == 0]).size:
             before = alike[-1].item()
             lines.append(
                 f"The chance that it is above the {phrases.number(before, unit=unit)} of {alike['time'].values[-1]} is "
@@ -82,7 +82,7 @@ class DecompositionForecast(Forecast):
         from bayesdemo.decomposition import figures
 
         drawn = {"forecast": self.plot(), "components": figures.components(self)}
-        if series.seasons_of(self.fit.observed) > 1:
+        if data.seasons_of(self.fit.observed) > 1:
             drawn["season"] = figures.season(self)
         return drawn
 

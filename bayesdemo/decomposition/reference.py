@@ -5,7 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemo.core.reference import Reference
-from bayesdemo.decomposition import series
+from bayesdemo.decomposition import data
+from bayesdemo.decomposition.scale import bounds_of
 from bayesdemo.decomposition.stages import POLYNOMIALS, Stages, Wave, decompose, error_band, noise_statistics
 from bayesdemo.errors import InputError, Notes
 
@@ -17,8 +18,8 @@ _FEWEST_TO_REFIT = 3
 
 
 def staged(observed: xr.Dataset, degree: int | None, *, cycle: bool, polynomial: bool = False) -> Stages:
-    values = series.usable(observed)
-    stages = decompose(values, series.seasons_of(observed), degree=degree, cycle=cycle, polynomial=polynomial)
+    values = data.filled(observed)
+    stages = decompose(values, data.seasons_of(observed), degree=degree, cycle=cycle, polynomial=polynomial)
     if degree and POLYNOMIALS[stages.trend.name] != degree:
         raise InputError(
             f"A trend of degree {degree} needs more than {2 * (degree + 1)} values, and there are "
@@ -30,26 +31,28 @@ def staged(observed: xr.Dataset, degree: int | None, *, cycle: bool, polynomial:
 def project(observed: xr.Dataset, future: np.ndarray, degree: int | None, notes: Notes, *, cycle: bool) -> Reference:
     stages, name = staged(observed, degree, cycle=cycle), observed.attrs["variable"]
     t = observed.sizes["time"] + np.arange(1.0, len(future) + 1)
-    if (observed["outlier"] | observed["step"]).any():
+    if (observed["outlier"] | observed["step"] | observed["crisis"]).any():
         notes.add(
-            "The reference method treats outliers and level steps as ordinary values; only --exclude removes them."
+            "The reference method treats outliers, steps and crises as ordinary values; only --exclude removes them."
         )
-    least = -np.inf if observed.attrs["signed"] else 0.0
+    least, most = bounds_of(observed)
     if (stages(t) < least).any():
         notes.warn(f"The reference's trend takes {name} below zero in {future[stages(t) < least][0]}; it is held at 0.")
-    forecast = np.maximum(stages(t), least)
+    if (stages(t) > most).any():
+        notes.warn(f"The reference's trend takes {name} over {most:g} in {future[stages(t) > most][0]}; it is held there.")
+    forecast = np.clip(stages(t), least, most)
 
     def dataset(**variables: np.ndarray) -> xr.Dataset:
         return xr.Dataset({key: ("time", values) for key, values in variables.items()}, {"time": future})
 
     noise = noise_statistics(stages.noise)
     simulated = np.random.default_rng(_NOISE_SEED).normal(noise["mean"], noise["standard deviation"], len(t))
-    band = pd.DataFrame({"time": future, "forecast": forecast, "with noise": np.maximum(forecast + simulated, least)})
+    band = pd.DataFrame({"time": future, "forecast": forecast, "with noise": np.clip(forecast + simulated, least, most)})
     tables, bounds = _tables(stages, noise), {}
     check = _last_year_forecast(observed, degree, cycle=cycle)
     if len(check):
         error = check["error, %"].max()
-        lower, upper = np.maximum(error_band(forecast, error / 100), least)
+        lower, upper = np.clip(error_band(forecast, error / 100), least, most)
         bounds[float(_BAND_LEVEL)] = dataset(**{name: lower}), dataset(**{name: upper})
         band, tables["The last year, forecast from those before"] = band.assign(lower=lower, upper=upper), check
         notes.add(
@@ -61,7 +64,7 @@ def project(observed: xr.Dataset, future: np.ndarray, degree: int | None, notes:
 
 
 def _last_year_forecast(observed: xr.Dataset, degree: int | None, *, cycle: bool) -> pd.DataFrame:
-    values, seasons = series.usable(observed), series.seasons_of(observed)
+    values, seasons = data.usable(observed), data.seasons_of(observed)
     end = np.flatnonzero(np.isfinite(values))[-1] + 1
     start = max(end - seasons, 0)
     if np.isfinite(values[:start]).sum() < _FEWEST_TO_REFIT:

@@ -1,152 +1,124 @@
-"""From a tidy table to one checked series, and what kind of series it is."""
+"""A series as the evolving form sees it: on the working scale, with its calendar and the shape of its season."""
 
-import re
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemo import io
+from bayesdemo.core.timeline import step_of
+from bayesdemo.decomposition import data
+from bayesdemo.decomposition.filter.kalman import Sample
+from bayesdemo.decomposition.scale import WorkingScale, by_time_of_year, first_days
 from bayesdemo.demography import periods
-from bayesdemo.errors import InputError, Notes
 
-type Kind = Literal["stock", "count", "rate"]
-type Scale = Literal["log", "sqrt", "linear"]
-
-COMPONENTS = ("trend", "season", "cycle", "noise")
-
-# Three values give a level, a slope and one surprise; under ten, the priors decide the intervals.
-_FEWEST = 3
-FEW = 10
-# Under this size, the logarithm of a count is too skewed to pass for normal.
-_SMALL_COUNT = 10
-# A stock keeps its direction from one period to the next, here 85% of the time; a count's noise makes it zigzag.
-_PERSISTENT_SIGNS = 0.7
-# Hardly any population changes by 1% in an ordinary month, and hardly any count of events by less.
-_STOCK_CHANGE = 0.01
-_NEVER_NEGATIVE = ("population", "births", "deaths", "immigration", "emigration")
-_NAMES: dict[Kind, str] = {
-    "rate": r"\b(rates?|ratio|percent|pct|share|index|expectancy|tfr|per|mx|qx)\b|%",
-    "count": r"\b(births|deaths|marriages|divorces|\w*migration|arrivals|departures|events|change|increase)\b",
-    "stock": r"\b(population|pop|residents|inhabitants|stock|households)\b",
-}
-_MEANINGS = {
-    "stock": "a stock, which carries over from one period to the next",
-    "count": "a count of events in each period",
-    "rate": "a rate or average for each period",
-}
+# Before any data, the level is known to this many usual surprises and usual changes, and a stock's slope to this many.
+_VAGUE_LEVEL, _VAGUE_SLOPE = 10.0, 3.0
+# A count's trend seldom grows by more than this many usual surprises a year.
+_COUNT_SLOPE = 0.6
+# A step's prior is this many times the jump seen, so that the data alone decide its size.
+_VAGUE_STEP = 5.0
+# The season's first harmonic is about three times the second; later ones fall as 1/k.
+_LATER_HARMONICS = 0.6
+# A time of year that stands this many usual surprises from its neighbours, in most years, has an effect of its own.
+_SHARP = 4.0
 
 
-def read_series(table: pd.DataFrame, notes: Notes) -> xr.Dataset:
-    """The variable `value` on a regular time axis, with its column's name in the attribute `variable`."""
-    io.require(table, "time", purpose="a decomposition")
-    names = io.value_columns(table)
-    if len(names) != 1:
-        found = f"{len(names)} columns of numbers: {', '.join(names)}" if names else "no column of numbers"
-        raise InputError(f"A decomposition takes one series, but the data have {found}. Use --column value=NAME.")
-    (name,) = names
-    if name in (*COMPONENTS, "draw", "excluded"):
-        raise InputError(f"The column {name!r} has the name of one of the results. Rename it.")
-    io.refuse_rows(table, np.isinf(table[name]), name, "a value is infinite", "Correct it, or leave the cell empty.")
-    if name in _NEVER_NEGATIVE:
-        io.refuse_rows(table, table[name] < 0, name, "a value is negative", "Correct it, or leave the cell empty.")
-    grid = io.to_grid(table, [name], ["time"], notes).rename({name: "value"})
-    known = np.flatnonzero(grid["value"].notnull())
-    _require_length(known.size, name)
-    if missing := grid.sizes["time"] - known.size:
-        notes.add(f"{name} is missing in {missing} of {grid.sizes['time']} periods, which the fit passes over.")
-    return grid.isel(time=slice(known[0], None)).assign_attrs(variable=name, units=table.attrs.get("unit") or "")
+@dataclass(frozen=True)
+class Series:
+    scale: WorkingScale
+    sample: Sample
+    #: The first period's ordinal, and the parameters that this series has a use for.
+    first: int
+    parameters: tuple[str, ...]
+    #: The Fourier terms by time of year, each scaled as a year's change in it is.
+    harmonics: np.ndarray
+    #: By time of year, the variance that a sharp peak or trough has beyond the noise.
+    unsteady: np.ndarray
+
+    @classmethod
+    def of(cls, observed: xr.Dataset, *, cycle: bool) -> Self:
+        """With whatever the search for breaks has left in `observed`."""
+        scale, stock, seasons = WorkingScale.of(observed), observed.attrs["kind"] == "stock", data.seasons_of(observed)
+        first, values = periods.ordinal(observed["time"].values[0]), scale.to_working(data.usable(observed))
+        time_of_year, none = (first + np.arange(len(values))) % seasons, np.zeros(len(values))
+        change = 1 + np.median(np.abs(np.diff(values[np.isfinite(values)])))
+        sharp, unsteady = (np.roll(part, first) for part in _sharp_seasons(values, seasons))
+        level_variance = (_VAGUE_LEVEL * change) ** 2 + sharp.max()
+        slope_sd = _VAGUE_SLOPE * change if stock or seasons == 1 else _COUNT_SLOPE / seasons
+
+        numbers = np.arange(2, seasons + 1) // 2
+        angles = 2 * np.pi * np.outer(np.arange(seasons), numbers) / seasons
+        harmonics = np.where(np.arange(seasons - 1) % 2, np.sin(angles), np.cos(angles)) / numbers
+        at_first, centred = harmonics * np.where(numbers > 1, _LATER_HARMONICS, 1), np.eye(seasons) - 1 / seasons
+        season = np.array([at_first @ at_first.T, harmonics @ harmonics.T, centred * sharp @ centred])
+
+        jumps, excluded = observed["step"].values.copy(), observed["excluded"].values
+        # What a stock gained or lost while it was excluded stays with it, and says nothing of its usual growth.
+        jumps[1:] |= stock & excluded[:-1] & ~excluded[1:]
+        gaps = pd.Series(values).bfill() - pd.Series(values).ffill().shift()
+        steps = np.where(jumps & gaps.notna(), (_VAGUE_STEP * gaps) ** 2 + level_variance, 0)
+        doubt, waves, unsteady = none, none, unsteady * (not stock)
+        if "doubt" in observed:
+            doubt, waves = observed["doubt"].values, observed["waves"].values
+            values = np.where(data.censored(observed), observed["stand_in"].values, values)
+
+        weekdays = scale.calendar is not None and seasons == 12 and scale.name == "log"
+        days = _working_days(first, len(values), scale) if weekdays else none
+        start = np.array([stock, level_variance, slope_sd**2])
+        sample = Sample(values, doubt + unsteady[time_of_year], steps, waves, days, time_of_year, start, season)
+        used = ["noise_size", "shock", "shock_half_life", "drift", "crisis_share", "crisis_lasting", "crisis_persistence"]
+        used += ["measurement_error", "stock_growth_half_life"] if stock else ["growth_drift", "growth_half_life"]
+        used += ["season_size", "season_drift", "noise_january", "noise_april"] * (seasons > 1)
+        used += ["cycle_size", "cycle_years"] * (cycle and step_of(observed) == 1) + ["working_day"] * weekdays
+        return cls(scale, sample, first, tuple(used), harmonics, unsteady)
+
+    def __len__(self) -> int:
+        return len(self.sample.values)
+
+    @property
+    def stock(self) -> bool:
+        return bool(self.sample.start[0])
+
+    @property
+    def seasons(self) -> int:
+        return len(self.unsteady)
+
+    @property
+    def coords(self) -> dict[str, np.ndarray]:
+        return {"harmonic": np.arange(1, self.seasons)}
+
+    def own(self, parameters: Mapping[Any, Any]) -> dict[str, Any]:
+        return {name: parameters[name] for name in self.parameters}
+
+    def calendar(self, start: int, count: int) -> dict[str, np.ndarray]:
+        """What the step needs to know of `count` periods, from the one at place `start`, as (1, time, ...)."""
+        places = start + np.arange(count)
+        time_of_year = (self.first + places) % self.seasons
+        angle, weekdays = 2 * np.pi * time_of_year / self.seasons, "working_day" in self.parameters
+        known = {
+            "now": np.eye(self.seasons)[time_of_year],
+            "january": np.cos(angle),
+            "april": np.sin(angle),
+            "mid_year": (time_of_year == self.seasons // 2) * (places > 0) * 1.0,
+            "working_days": _working_days(self.first + start, count, self.scale) if weekdays else np.zeros(count),
+            "doubt": self.sample.doubt if start == 0 else self.unsteady[time_of_year],
+        }
+        return {name: values[None] for name, values in known.items()}
 
 
-def usable(observed: xr.Dataset) -> np.ndarray:
-    """The values, with NaN where a period is excluded."""
-    return np.where(observed["excluded"].values, np.nan, observed["value"].values)
+def _working_days(first: int, count: int, scale: WorkingScale) -> np.ndarray:
+    """Each month's Mondays to Fridays beyond five in seven, times one percent on the working scale."""
+    days = first_days(first, count + 1, 12)
+    return (np.busday_count(days[:-1], days[1:]) - np.diff(days).astype(float) * 5 / 7) / (100 * scale.unit)
 
 
-def latest(observed: xr.Dataset, count: int) -> xr.Dataset:
-    """The periods that hold the last `count` usable values, and any that follow them."""
-    known = np.flatnonzero(np.isfinite(usable(observed)))
-    return observed.isel(time=slice(known[-count], None)) if len(known) > count else observed
-
-
-def seasons_of(observed: xr.Dataset) -> int:
-    return periods.periods_per_year(observed["time"].values[0])
-
-
-def classify(observed: xr.Dataset, kind: Kind | None, scale: Scale | None, notes: Notes) -> xr.Dataset:
-    """Settle the attributes `kind` and `scale`, and warn of a series that says too little."""
-    name, values = observed.attrs["variable"], usable(observed)
-    known = values[np.isfinite(values)]
-    _require_length(known.size, name)
-    _warn_if_thin(values, seasons_of(observed), notes)
-    if kind is None:
-        kind, evidence = _guess_kind(name, known, seasons_of(observed))
-        notes.add(
-            f"From its {evidence}, {name} was taken to be {_MEANINGS[kind]}. "
-            "If it is not, set --option kind=stock, count or rate."
-        )
-    scale = _checked_scale(scale, observed) if scale else _choose_scale(name, known)
-    return observed.assign_attrs(kind=kind, scale=scale, signed=int(_is_signed(name, known)))
-
-
-def _require_length(count: int, name: str) -> None:
-    if count < _FEWEST:
-        raise InputError(
-            f"A decomposition needs at least {_FEWEST} values of {name}, and {count} are left to fit. "
-            "Supply a longer series, or leave out fewer periods."
-        )
-
-
-def _warn_if_thin(values: np.ndarray, seasons: int, notes: Notes) -> None:
-    known = np.flatnonzero(np.isfinite(values))
-    if seasons > 1 and np.bincount(known % seasons, minlength=seasons).min() < 2:
-        notes.warn(
-            f"The season is not identified: it takes every {periods.PERIOD_NAMES[seasons]} of the year at least twice "
-            "to tell it from trend and noise. The forecast leans on the priors."
-        )
-    if known.size < FEW:
-        notes.warn(f"With only {known.size} values, the intervals rest more on the priors than on the data.")
-    if np.ptp(values[known]) == 0:
-        notes.warn("Every value is the same, so the data say nothing of how far the series can move.")
-
-
-def _words(name: str) -> str:
-    return name.lower().replace("_", " ")
-
-
-def _guess_kind(name: str, known: np.ndarray, seasons: int) -> tuple[Kind, str]:
-    for kind, pattern in _NAMES.items():
-        if re.search(pattern, _words(name)):
-            return kind, "name"
-    changes = np.diff(known)
-    slow = seasons > 1 and np.median(np.abs(changes)) < _STOCK_CHANGE * np.median(np.abs(known))
-    # Signs, not sizes, so that one spike or step cannot decide.
-    signs = np.sign(changes)
-    persistent = np.mean(signs[1:] * signs[:-1]) > _PERSISTENT_SIGNS
-    if known.min() >= 0 and (slow or persistent):
-        return "stock", "values"
-    return ("count" if np.all(known == np.round(known)) else "rate"), "values"
-
-
-def _is_signed(name: str, known: np.ndarray) -> bool:
-    """A net flow can turn negative even if it has not done so yet."""
-    return bool(known.min() < 0 or re.search(r"\b(net|change|increase|growth|balance)\b", _words(name)))
-
-
-def _choose_scale(name: str, known: np.ndarray) -> Scale:
-    if _is_signed(name, known):
-        return "linear"
-    small_counts = np.all(known == np.round(known)) and known.min() < _SMALL_COUNT
-    return "sqrt" if known.min() == 0 or small_counts else "log"
-
-
-def _checked_scale(scale: Scale, observed: xr.Dataset) -> Scale:
-    values = usable(observed)
-    bad = {"log": values <= 0, "sqrt": values < 0}.get(scale)
-    if bad is not None and bad.any():
-        raise InputError(
-            f"scale={scale} cannot take {values[bad][0]:g}, the value of {observed.attrs['variable']} in "
-            f"{observed['time'].values[bad][0]}. Leave the option out, or exclude that period."
-        )
-    return scale
+def _sharp_seasons(values: np.ndarray, seasons: int) -> tuple[np.ndarray, np.ndarray]:
+    """By place in the year: the square of a sharp effect, and how much more than usual it varies from year to year."""
+    apart = values - pd.Series(values).rolling(2 * min(seasons // 4, 2) + 1, 1, center=True).median().to_numpy()
+    sharp = by_time_of_year(apart, seasons)
+    sharp *= np.abs(sharp) > _SHARP
+    changes = by_time_of_year(np.abs(apart[seasons:] - apart[:-seasons]), seasons) / data.MEDIAN_OF_ABSOLUTE_NORMAL
+    return sharp**2, np.maximum(changes**2 / 2 - 1, 0) * (sharp != 0)

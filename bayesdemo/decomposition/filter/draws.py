@@ -1,0 +1,110 @@
+"""The states of the fitted periods, for every draw of the parameters. `dynamics` is (draw, field)."""
+
+import numpy as np
+
+from bayesdemo.core.caches import compiled
+from bayesdemo.core.process import Arrays, Step
+from bayesdemo.decomposition.filter.kalman import (
+    LEAST_NOISE,
+    MEAN,
+    MOVING,
+    SEASON,
+    SIZE,
+    VALUE,
+    Dynamics,
+    Sample,
+    backward,
+    forward,
+)
+from bayesdemo.decomposition.series import Series
+
+#: What takes a normal disturbance in every period.
+DISTURBED = ("level", "slope", "shock", "cycle", "cycle_ahead", "value")
+
+
+@compiled
+def _filtered(dynamics: np.ndarray, sample: Sample, smooth: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The last tables; and by period the value's mean and variance given those before, its score and information."""
+    tables, by_period = np.empty((len(dynamics), SIZE, SIZE)), np.zeros((4, len(dynamics), len(sample.values)))
+    for draw in range(len(dynamics)):
+        filtered = forward(dynamics[draw], sample)
+        for i in range(SIZE):
+            for j in range(SIZE):
+                tables[draw, i, j] = filtered.table[i, j]
+        if smooth:
+            _, score, information, _ = backward(dynamics[draw], sample, filtered)
+            for t in range(len(sample.values)):
+                by_period[0, draw, t], by_period[1, draw, t] = filtered.predicted[t], filtered.variance[t]
+                by_period[2, draw, t], by_period[3, draw, t] = score[VALUE, t], information[VALUE, t]
+    return tables, by_period
+
+
+def _normal(covariances: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Only the upper triangles are read. Some directions have no variance: the season sums to zero, for one."""
+    upper = covariances.mT + (1e-9 + 1e-9 * np.einsum("dii->di", covariances))[..., None] * np.eye(covariances.shape[1])
+    try:
+        roots = np.linalg.cholesky(upper)
+    except np.linalg.LinAlgError:
+        variances, axes = np.linalg.eigh(upper)
+        roots = axes * np.sqrt(np.maximum(variances, 0))[:, None]
+    return np.matvec(roots, rng.standard_normal(covariances.shape[:2]))
+
+
+def _by_name(states: np.ndarray) -> dict[str, np.ndarray]:
+    return dict(zip(MOVING, states.T, strict=False)) | {"season": states[:, MEAN:]}
+
+
+def last_states(series: Series, dynamics: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    rows = np.r_[:MEAN, SEASON : SEASON + series.seasons]
+    tables = _filtered(dynamics, series.sample, False)[0][:, rows]
+    return _by_name(tables[:, :, MEAN] + _normal(tables[:, :, rows], rng))
+
+
+def predictions(series: Series, dynamics: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Each value drawn from those before it, and its log density given all the others, on the working scale."""
+    sample = series.sample
+    mean, variance, score, information = _filtered(dynamics, sample, True)[1]
+    information = np.where(np.isnan(sample.values), np.nan, np.maximum(information, 1e-12))
+    # The past says nothing of the first level, a stock's first slope or the level after a step; the others stand in.
+    known = np.flatnonzero(np.isfinite(sample.values))
+    blind = known[[0, int(series.stock), *np.searchsorted(known, np.flatnonzero(sample.steps))]]
+    mean[:, blind], variance[:, blind] = (sample.values - score / information)[:, blind], 1 / information[:, blind]
+    return rng.normal(mean, np.sqrt(variance)), (np.log(information / (2 * np.pi)) - score**2 / information) / 2
+
+
+def past(series: Series, step: Step, dynamics: np.ndarray, rng: np.random.Generator, *, given_data: bool) -> Arrays:
+    """The step's results as (draw, time). Given the data, each shock is moved by its smoothed gap to the real series
+    (Durbin and Koopman 2002)."""
+    sample, by, (draws, length) = series.sample, Dynamics(*dynamics.T), (len(dynamics), len(series))
+    first = np.zeros((draws, MEAN + series.seasons, MEAN + series.seasons))
+    spreads = (*np.sqrt(sample.start[1:]), by.first_shock_sd, 0, by.first_cycle_sd, by.first_cycle_sd)
+    first[:, range(MEAN), range(MEAN)] = np.transpose(np.broadcast_arrays(*spreads)) ** 2
+    first[:, MEAN:, MEAN:] = by.first_season_sd[:, None, None] ** 2 * sample.season[0] + sample.season[2]
+    state, known = _normal(first, rng), series.calendar(0, length)
+    shocks = {name: rng.standard_normal((draws, length)) for name in (*DISTURBED, "wave", "step")}
+    shocks["season"] = rng.standard_normal((draws, length, series.seasons - 1)) @ series.harmonics.T
+    shocks["wave"] *= np.sqrt(sample.waves)
+    shocks["step"] *= np.sqrt(sample.steps)
+    known["doubt"] = known["doubt"] + LEAST_NOISE
+
+    def run() -> Arrays:
+        results = [_by_name(state)]
+        for t in range(length):
+            now = {name: values[:, t] for name, values in (shocks | known).items()}
+            results.append(step(np, results[-1], (by, series.stock), now))
+        return {name: np.stack([result[name] for result in results[1:]], axis=1) for name in results[-1]}
+
+    if not given_data:
+        return run()
+    gaps = [sample._replace(values=sample.values - made, working_days=0 * sample.waves) for made in run()["value"]]
+    smoothed = [backward(one, gap, forward(one, gap)) for one, gap in zip(dynamics, gaps, strict=True)]
+    scores = np.array([one.state_score for one in smoothed])[..., np.r_[:MEAN, SEASON : SEASON + series.seasons]]
+    state += np.matvec(first, scores[:, 0])
+    swing = np.exp(np.outer(by.noise_january, known["january"]) + np.outer(by.noise_april, known["april"]))
+    for name in DISTURBED[:-1]:
+        sd = getattr(by, f"{name.removesuffix('_ahead')}_sd")[:, None]
+        shocks[name] += sd * swing ** (series.stock and name in ("level", "shock")) * scores[:, 1:, MOVING.index(name)]
+    shocks["season"] += by.season_sd[:, None, None] * scores[:, 1:, MEAN:] @ sample.season[1]
+    shocks["step"] += sample.steps * scores[:, 1:, 0]
+    shocks["wave"] += sample.waves * np.array([one.score[-1] for one in smoothed])
+    return run()
