@@ -4,7 +4,7 @@ A break is kept if it explains the data better than a crisis could, by more than
 any suppressed counts enter the filter as normal terms of the same effect (expectation propagation; Minka 2001).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ import xarray as xr
 
 from bayesdemo.core import crises, phrases
 from bayesdemo.decomposition import data, turbulence
-from bayesdemo.decomposition.filter.kalman import STEP, VALUE, WAVE, Sample, backward, forward
+from bayesdemo.decomposition.filter.kalman import STEP, VALUE, WAVE, Sample, Smoothed, backward, forward
 from bayesdemo.decomposition.filter.mode import Search
 from bayesdemo.decomposition.series import Series
 from bayesdemo.errors import Notes
@@ -49,7 +49,7 @@ class Account:
     breaks: tuple[Break, ...] = ()
     #: The log of how probable it is, and by period the chances of each size of turbulence.
     evidence: float = -np.inf
-    chances: np.ndarray = (turbulence.SIZES == 0)[None] * 1.0
+    chances: np.ndarray = field(default_factory=lambda: (turbulence.SIZES == 0)[None] * 1.0)
 
     def whole(self) -> Sample:
         added = np.zeros((2, len(self.sample.values)))
@@ -71,15 +71,17 @@ class Inquiry:
     limits: np.ndarray
 
     def best_account(self) -> Account:
-        """The better of two searches: from the priors' centre, and from scales wide enough for everything."""
+        """From the priors' centre and, if that finds anything, again from scales wide enough to need nothing."""
         sample, hidden = self.series.sample, np.isfinite(self.limits)
         sample = sample._replace(values=np.where(hidden, self.limits - 1, sample.values))
         centre = Account(sample, np.zeros(len(self.search.priors)))
         if self.moves is None or np.isfinite(sample.values).sum() < _FEWEST_PERIODS:
             calm = replace(self, moves=None)
             return calm._refined(centre) if hidden.any() else centre
-        starts = [centre, replace(centre, point=self.search.likeliest(sample, centre.point))]
-        return max(map(self._refined, starts), key=lambda account: account.evidence)
+        first = self._refined(centre)
+        if not first.breaks and first.sample.waves.max() < _ROUGH**2:
+            return first
+        return max(first, self._refined(replace(centre, point=self.search.likeliest(sample, first.point))), key=_evidence)
 
     def _refined(self, account: Account) -> Account:
         for done in range(_ROUNDS):
@@ -125,13 +127,13 @@ class Inquiry:
         for _ in range(_SWEEPS):
             sample, whole = account.sample, account.whole()
             filtered = forward(dynamics, whole)
-            _, score, information, _ = backward(dynamics, whole, filtered)
+            smoothed = backward(dynamics, whole, filtered)
             if np.isfinite(self.limits).any():
-                sample = _with_stand_ins(sample, self.limits, score[VALUE], information[VALUE])
+                sample = _with_stand_ins(sample, self.limits, smoothed.score[VALUE], smoothed.information[VALUE])
             if self.moves is None:
                 account = replace(account, sample=sample)
                 continue
-            score, information = self.evidence_of_waves(whole, score, information)
+            score, information = self.evidence_of_waves(whole, smoothed)
             chances, with_any = turbulence.weigh(score, information, self.moves)
             evidence = filtered.log_likelihood + with_any - turbulence.log_ratio(whole.waves, score, information).sum()
             # The one variance that lets a wave through as the mixture would. Where the data say little, a small one.
@@ -142,8 +144,9 @@ class Inquiry:
         rare = [_RARITY if one.kind == VALUE or self.series.stock else _FLOW_STEP_RARITY for one in account.breaks]
         return replace(account, evidence=account.evidence - np.log(rare).sum() - account.point @ account.point / 2)
 
-    def evidence_of_waves(self, sample: Sample, score: np.ndarray, information: np.ndarray) -> tuple[np.ndarray, ...]:
+    def evidence_of_waves(self, sample: Sample, smoothed: Smoothed) -> tuple[np.ndarray, np.ndarray]:
         """Each period's score and information with its own wave taken out, and no finer than the series' grain."""
+        _, score, information, _ = smoothed
         left = np.maximum(1 - sample.waves * information[WAVE], _NO_INFORMATION)
         left = np.maximum(left, information[WAVE] * self.series.scale.grain**2)
         return score[WAVE] / left, np.maximum(information[WAVE], 0) / left

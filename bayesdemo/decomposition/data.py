@@ -18,6 +18,8 @@ type Kind = Literal["stock", "count", "rate"]
 type Scale = Literal["log", "sqrt", "logit", "linear"]
 
 COMPONENTS = ("trend", "season", "cycle", "noise")
+#: Series of one family share their priors. A flow is a count or a rate.
+FAMILIES = ("seasonal flow", "seasonal stock", "annual flow", "annual stock")
 MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 SD_OF_POISSON_ROOT = 0.5
 
@@ -61,9 +63,10 @@ def read_series(table: pd.DataFrame, suppressed_below: float | None, notes: Note
         io.refuse_rows(table, table[name] < 0, name, "a value is negative", "Correct it, or leave the cell empty.")
     grid = io.to_grid(table, [name], ["time"], notes).rename({name: "value"})
     times, rows = grid["time"].values, timeline.row_ordinals(table)[0]
+    ordinals = periods.ordinals(times)
     kinds: tuple[Literal["suppressed", "provisional", "partial"], ...] = ("suppressed", "provisional", "partial")
     suppressed, provisional, partial = (
-        np.isin(periods.ordinals(times), rows[io.marked(table, kind, name)]) for kind in kinds
+        np.isin(ordinals, rows[io.marked(table, kind, name).to_numpy()]) for kind in kinds
     )
     limit = io.suppression_limit(table, name, suppressed_below, notes)
     suppressed &= grid["value"].isnull().values & bool(limit)
@@ -109,9 +112,8 @@ def seasons_of(observed: xr.Dataset) -> int:
 
 
 def family_of(observed: xr.Dataset, kind: Kind | None) -> str:
-    """Series of one family share their priors."""
     stock = (kind or _guess_kind(observed, observed["value"].values)[0]) == "stock"
-    return f"{'seasonal' if seasons_of(observed) > 1 else 'annual'} {'stock' if stock else 'flow'}"
+    return FAMILIES[2 * (seasons_of(observed) == 1) + stock]
 
 
 def mark_steps(observed: xr.Dataset, steps: Iterable[Period], notes: Notes) -> xr.Dataset:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayesdemo.core import crises
 from bayesdemo.core.chosen_priors import Former
+from bayesdemo.core.learned import Lesson, Vintage
 from bayesdemo.core.learning_model import LearningModel
 from bayesdemo.core.model import Model
 from bayesdemo.core.panel import Panel
@@ -20,7 +21,7 @@ from bayesdemo.core.process import Arrays, Future, Process, Variable
 from bayesdemo.core.progress import announce
 from bayesdemo.core.reference import Reference
 from bayesdemo.decomposition import breaks, data, fixed, learning, names, reference, turbulence
-from bayesdemo.decomposition.filter import draws
+from bayesdemo.decomposition.filter import states
 from bayesdemo.decomposition.filter.kalman import MOVING, Dynamics
 from bayesdemo.decomposition.filter.mode import Search, stacked
 from bayesdemo.decomposition.forecast import DecompositionForecast
@@ -123,7 +124,7 @@ def unfold(future: Future, series: Series, law: Mapping[str, float], horizon: in
     turbulent = future.scan(turbulence.step, {"turbulence": posterior["last_turbulence"]}, law, chances, keep=["turbulence"])
 
     rougher = posterior["future_volatility"][:, None]
-    shocks = {name: rougher * future.normal(f"{name}_change", "time") for name in draws.DISTURBED}
+    shocks = {name: rougher * future.normal(f"{name}_change", "time") for name in states.DISTURBED}
     shocks["slope"] = shocks["slope"] * posterior["future_drift"][:, None]
     changes = future.normal("season_change", "time", "harmonic") if series.seasons > 1 else np.zeros((1, horizon, 0))
     shocks["season"] = rougher[..., None] * (changes @ series.harmonics.T)
@@ -184,14 +185,14 @@ class Decomposition(LearningModel):
         return {"noise": Former(released, ("noise_size",), convert=lambda given, _: given)}
 
     def _evolving_priors(self) -> dict[str, Prior]:
-        texts = self._learned["priors"]
+        texts = self._learned.get("priors", {})
         return PRIORS | {name: replace(parse_prior(text), about=PRIORS[name].about) for name, text in texts.items()}
 
     @property
     def _learned(self) -> Mapping[str, Any]:
         """The priors and the law of crises of the series' family: monthly counts, until the model has met its data."""
         values = self.vintage[self.name]
-        return learning.UNLEARNED | values["families"].get(values.get("family", "seasonal flow"), {})
+        return values["families"].get(values.get("family", data.FAMILIES[0]), {})
 
     def _dated(self, table: pd.DataFrame) -> Self:
         vintage, family = super()._dated(table).vintage, data.family_of(self.prepare(table, Notes()), self.kind)
@@ -200,7 +201,11 @@ class Decomposition(LearningModel):
 
     @classmethod
     def learn(cls, panel: Panel, notes: Notes) -> dict[str, dict[str, Any]]:
-        return {cls.name: {"families": learning.learn(cls, panel, notes)}}
+        def learner(values: Mapping[str, Any]) -> Self:
+            lesson = Lesson(panel.until, 0, {"families": dict.fromkeys(data.FAMILIES, values)})
+            return cls(learned=Vintage({cls.name: lesson}).settled(), window=learning.WINDOW)
+
+        return {cls.name: {"families": learning.learn(learner, panel, notes)}}
 
     # The data.
 
@@ -231,7 +236,7 @@ class Decomposition(LearningModel):
         return Series.of(self._fitted(observed), cycle=self.cycle)
 
     def _law(self, series: Series) -> dict[str, float]:
-        return turbulence.per_period(self._learned["crises"], series.seasons)
+        return turbulence.per_period(self._learned.get("crises", turbulence.UNLEARNED), series.seasons)
 
     def _inquiry(self, observed: xr.Dataset) -> breaks.Inquiry:
         series, priors = self._series(observed), self._evolving_priors() if self.form == "fixed" else self.priors
@@ -253,7 +258,7 @@ class Decomposition(LearningModel):
         from bayesdemo.decomposition.filter import likelihood
 
         series = self._series(observed)
-        made_up = partial(draws.past, series, step, given_data=False)
+        made_up = partial(states.past, series, step, given_data=False)
         with pm.Model() as model:
             parameters = {name: likelihood.parameter(name, self.priors[name]) for name in series.parameters}
             likelihood.observe("standardised", dynamics(pt, series, parameters), series.sample, made_up)
@@ -262,11 +267,13 @@ class Decomposition(LearningModel):
     def jump_off(self, observed: xr.Dataset, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         if self.form == "fixed":
             return xr.Dataset()
+        from bayesdemo.decomposition.filter import likelihood
+
         series, count = self._series(observed), posterior.sizes["draw"]
-        states = draws.last_states(series, _dynamics_by_draw(series, posterior), rng)
-        states["turbulence"] = rng.choice(turbulence.SIZES, count, p=observed.attrs["turbulence"])
-        drawn = {f"last_{name}": values for name, values in states.items()}
-        drawn |= {name: self.priors[name].draw(rng, count) for name in MULTIPLIERS}
+        last = states.last_states(series, _dynamics_by_draw(series, posterior), rng)
+        last["turbulence"] = rng.choice(turbulence.SIZES, count, p=observed.attrs["turbulence"])
+        drawn = {f"last_{name}": values for name, values in last.items()}
+        drawn |= {name: likelihood.prior_draws(self.priors[name], count, rng) for name in MULTIPLIERS}
         variables = {name: (("draw", "time_of_year")[: values.ndim], values) for name, values in drawn.items()}
         return xr.Dataset(variables, {"time_of_year": np.arange(1, series.seasons + 1)})
 
@@ -277,7 +284,7 @@ class Decomposition(LearningModel):
             drawn = self._fixed(observed).predictions(posterior, rng)
         else:
             series, values = self._series(observed), data.usable(points)
-            again, log_density = draws.predictions(series, _dynamics_by_draw(series, posterior), rng)
+            again, log_density = states.predictions(series, _dynamics_by_draw(series, posterior), rng)
             scale = series.scale
             drawn = scale.as_recorded(np, again, scale.lengths(0, len(series))), log_density + scale.log_slope(values)
         name, attrs = names.storable(observed.attrs["variable"]), {"long_name": observed.attrs["variable"].replace("_", " ")}
@@ -294,7 +301,7 @@ class Decomposition(LearningModel):
             parts = self._fixed(observed).components(np, posterior["coefficients"].values, 0, observed.sizes["time"])
         else:
             series = self._series(observed)
-            past = draws.past(series, step, _dynamics_by_draw(series, posterior), rng, given_data=True)
+            past = states.past(series, step, _dynamics_by_draw(series, posterior), rng, given_data=True)
             parts = series.scale.components(np, past, series.scale.lengths(0, len(series)))
         observed = self._fitted(observed)
         results = names.results(observed, np.broadcast_to(observed["value"].values, parts[0].shape), parts)

@@ -158,7 +158,7 @@ def _swings(by: Dynamics, seasons: int) -> np.ndarray:
     return swings
 
 
-@compiled
+@compiled(fastmath={"contract"})
 def forward(dynamics: np.ndarray, sample: Sample) -> Filtered:
     by, (values, doubt, steps, waves, working_days, time_of_year, start, season) = _named(dynamics), sample
     length, seasons, stock = len(values), season.shape[1], start[0]
@@ -219,7 +219,7 @@ def forward(dynamics: np.ndarray, sample: Sample) -> Filtered:
     return Filtered(-(deviance + math.log(determinant)) / 2, predicted, variance, m, gain, half_moved)
 
 
-@compiled
+@compiled(fastmath={"contract"})
 def backward(dynamics: np.ndarray, sample: Sample, filtered: Filtered) -> Smoothed:
     """Its table is twice the gradient by the covariances: score x score - information. MEAN holds the score."""
     by, (values, _, _, waves, working_days, time_of_year, start, season) = _named(dynamics), sample
@@ -236,10 +236,12 @@ def backward(dynamics: np.ndarray, sample: Sample, filtered: Filtered) -> Smooth
         now, swing, own, of_value = SEASON + time_of_year[t], swings[time_of_year[t], 0], 0.0, 0.0
         if not math.isnan(values[t]):
             for j in range(width):
-                total = 0.0
-                for i in range(SIZE):
-                    total += gain[t, i] * m[i, j]
-                shared[j] = total
+                moving = seasonal = 0.0
+                for i in range(MEAN):
+                    moving += gain[t, i] * m[i, j]
+                for i in range(SEASON, SIZE):
+                    seasonal += gain[t, i] * m[i, j]
+                shared[j] = moving + seasonal
             for i in range(MEAN):
                 total = 0.0
                 for j in range(SEASON, SIZE):
@@ -247,14 +249,14 @@ def backward(dynamics: np.ndarray, sample: Sample, filtered: Filtered) -> Smooth
                 shared[i] += total
             surprise = (values[t] - predicted[t]) / variance[t]
             own, precision = surprise - shared[MEAN], 1 / variance[t] + shared[MEAN] ** 2
+            shared[MEAN] = 0.0
+            for j in range(0, SIZE, 2):  # in pairs, so that fewer additions wait for the one before
+                precision -= gain[t, j] * shared[j] + gain[t, j + 1] * shared[j + 1]
             for j in range(SIZE):
-                precision -= gain[t, j] * shared[j]
                 shared[j] = surprise * m[j, MEAN] - shared[j]
+                m[j, now] += shared[j]
             score[VALUE, t], information[VALUE, t], of_value = own, precision, own**2 - precision
 
-            shared[MEAN] = 0.0
-            for i in range(SIZE):
-                m[i, now] += shared[i]
             for i in range(MEAN):
                 _add_where_seen(m[i], shared[i])
             _add_where_seen(shared, of_value)
@@ -322,3 +324,23 @@ def log_likelihood(dynamics: np.ndarray, sample: Sample) -> tuple[float, np.ndar
     """With its gradient by the dynamics."""
     filtered = forward(dynamics, sample)
     return filtered.log_likelihood, backward(dynamics, sample, filtered).gradient
+
+
+@compiled
+def by_draw(dynamics: np.ndarray, sample: Sample, smooth: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each row of `dynamics`: the log-likelihood, the last table and, if `smooth`, by period the value's mean and
+    variance given those before it, and its score and information."""
+    totals = np.empty(len(dynamics))
+    tables, by_period = np.empty((len(dynamics), SIZE, SIZE)), np.empty((4, len(dynamics), len(sample.values)))
+    for draw in range(len(dynamics)):
+        filtered = forward(dynamics[draw], sample)
+        totals[draw] = filtered.log_likelihood
+        for i in range(SIZE):
+            for j in range(SIZE):
+                tables[draw, i, j] = filtered.table[i, j]
+        if smooth:
+            _, score, information, _ = backward(dynamics[draw], sample, filtered)
+            for t in range(len(sample.values)):
+                by_period[0, draw, t], by_period[1, draw, t] = filtered.predicted[t], filtered.variance[t]
+                by_period[2, draw, t], by_period[3, draw, t] = score[VALUE, t], information[VALUE, t]
+    return totals, tables, by_period

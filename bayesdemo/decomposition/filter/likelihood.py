@@ -1,5 +1,7 @@
 """The filter as a PyMC distribution. The states are integrated out, so NUTS samples some 16 parameters at any length."""
 
+import inspect
+import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +14,7 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from bayesdemo.core.caches import source_key
+from bayesdemo.core.compiling import UNCOMPILED
 from bayesdemo.core.priors import LogNormal, Prior
 from bayesdemo.decomposition.filter.kalman import Dynamics, Sample, log_likelihood
 
@@ -48,7 +51,7 @@ class KalmanLogLikelihood(Op):
 @register_funcify_default_op_cache_key(KalmanLogLikelihood)
 def _for_numba(op: Op, **_: Any) -> tuple[Any, int]:
     # PyTensor keeps compiled graphs on disk with the filter inside them, so the key must change when the filter does.
-    return numba_njit(_evaluate), int(source_key(_evaluate), 16)
+    return numba_njit(_evaluate), zlib.crc32((source_key(log_likelihood) + inspect.getsource(_evaluate)).encode())
 
 
 class Softplus(Transform):
@@ -77,6 +80,11 @@ def parameter(name: str, prior: Prior) -> Any:
     if name in _OFTEN_NEGLIGIBLE and isinstance(prior, LogNormal):
         return prior.variable(name, default_transform=Softplus(prior.median))
     return prior.variable(name)
+
+
+def prior_draws(prior: Prior, count: int, rng: np.random.Generator) -> np.ndarray:
+    with pm.Model(model=None):
+        return pm.draw(prior.variable("drawn", shape=count), random_seed=rng, mode=UNCOMPILED)
 
 
 def observe(name: str, dynamics: Dynamics, sample: Sample, draw: Callable[..., Any]) -> None:

@@ -2,41 +2,22 @@
 
 import numpy as np
 
-from bayesdemo.core.caches import compiled
 from bayesdemo.core.process import Arrays, Step
 from bayesdemo.decomposition.filter.kalman import (
     LEAST_NOISE,
     MEAN,
     MOVING,
     SEASON,
-    SIZE,
-    VALUE,
     Dynamics,
     Sample,
     backward,
+    by_draw,
     forward,
 )
 from bayesdemo.decomposition.series import Series
 
 #: What takes a normal disturbance in every period.
 DISTURBED = ("level", "slope", "shock", "cycle", "cycle_ahead", "value")
-
-
-@compiled
-def _filtered(dynamics: np.ndarray, sample: Sample, smooth: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The last tables; and by period the value's mean and variance given those before, its score and information."""
-    tables, by_period = np.empty((len(dynamics), SIZE, SIZE)), np.zeros((4, len(dynamics), len(sample.values)))
-    for draw in range(len(dynamics)):
-        filtered = forward(dynamics[draw], sample)
-        for i in range(SIZE):
-            for j in range(SIZE):
-                tables[draw, i, j] = filtered.table[i, j]
-        if smooth:
-            _, score, information, _ = backward(dynamics[draw], sample, filtered)
-            for t in range(len(sample.values)):
-                by_period[0, draw, t], by_period[1, draw, t] = filtered.predicted[t], filtered.variance[t]
-                by_period[2, draw, t], by_period[3, draw, t] = score[VALUE, t], information[VALUE, t]
-    return tables, by_period
 
 
 def _normal(covariances: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -56,14 +37,14 @@ def _by_name(states: np.ndarray) -> dict[str, np.ndarray]:
 
 def last_states(series: Series, dynamics: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
     rows = np.r_[:MEAN, SEASON : SEASON + series.seasons]
-    tables = _filtered(dynamics, series.sample, False)[0][:, rows]
+    tables = by_draw(dynamics, series.sample, False)[1][:, rows]
     return _by_name(tables[:, :, MEAN] + _normal(tables[:, :, rows], rng))
 
 
 def predictions(series: Series, dynamics: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Each value drawn from those before it, and its log density given all the others, on the working scale."""
     sample = series.sample
-    mean, variance, score, information = _filtered(dynamics, sample, True)[1]
+    mean, variance, score, information = by_draw(dynamics, sample, True)[2]
     information = np.where(np.isnan(sample.values), np.nan, np.maximum(information, 1e-12))
     # The past says nothing of the first level, a stock's first slope or the level after a step; the others stand in.
     known = np.flatnonzero(np.isfinite(sample.values))
