@@ -29,7 +29,7 @@ _FEWEST_PERIODS = 8
 # A break inflates the scales and hides smaller ones, so the search and the scales take turns.
 _ROUNDS, _SWEEPS = 3, 3
 # A crisis is named while its waves are likely to be over the first of these, if they reach the second.
-_ROUGH, _CRISIS = 1.5, 3.5
+_ROUGH, _CRISIS = 1.5, 2.5
 _MOST_NAMED = 12
 _NO_INFORMATION = 1e-6
 

@@ -11,7 +11,7 @@ import xarray as xr
 from bayesdemo.core import crises, fast_path
 from bayesdemo.core.panel import FEWEST_POPULATIONS, Panel
 from bayesdemo.core.pooling import pool
-from bayesdemo.core.priors import LogNormal, Prior, centre_and_spread, like
+from bayesdemo.core.priors import LogNormal, Prior, bounded, centre_and_spread, like
 from bayesdemo.core.progress import announce
 from bayesdemo.decomposition import data, turbulence
 from bayesdemo.decomposition.filter.kalman import backward, by_draw, forward
@@ -63,8 +63,9 @@ def _from_the_past(model: Any, observed: tuple[xr.Dataset, ...]) -> dict[str, An
         pairs = ((stacked(one.search.dynamics_of(own | held)), one.series.sample) for one, own in zip(inquiries, each, strict=True))
         return np.column_stack([by_draw(dynamics, sample, False)[0] for dynamics, sample in pairs])
 
-    # What is left of a crisis is the same question in every model, and keeps the priors that they share.
-    held = {name: np.mean(unlearned.pop(name).interval()) for name in crises.PRIORS}
+    # A panel of ordinary years says nothing of how a great crisis runs its course, only of how often one starts.
+    held = {name: unlearned.pop(name) for name in ("crisis_share", *crises.PRIORS)}
+    held = {name: bounded(prior, centre_and_spread(prior)[0]) for name, prior in held.items()}
     pooled, priors, waves = pool(of_parameters, len(inquiries), shared={}, own=unlearned), {}, []
     for name, prior in pooled.priors.items():
         centre, spread = centre_and_spread(prior)
@@ -76,12 +77,12 @@ def _from_the_past(model: Any, observed: tuple[xr.Dataset, ...]) -> dict[str, An
         waves.append(inquiry.evidence_of_waves(sample, backward(dynamics, sample, forward(dynamics, sample))))
 
     def of_law(trials: Mapping[str, np.ndarray]) -> np.ndarray:
-        laws = ({name: values[at, 0] for name, values in trials.items()} for at in range(len(trials["onsets"])))
+        laws = (turbulence.UNLEARNED | {"onsets": onsets} for onsets in trials["onsets"][:, 0])
         moves = (turbulence.transition(turbulence.per_period(law, inquiries[0].series.seasons)) for law in laws)
         return np.array([[turbulence.weigh(*evidence, each)[1] for evidence in waves] for each in moves])
 
-    law = {name: LogNormal(value, 0.5) for name, value in turbulence.UNLEARNED.items()}
-    return {"priors": priors, "crises": pool(of_law, len(waves), shared=law, own={}).shared}
+    onsets = {"onsets": LogNormal(turbulence.UNLEARNED["onsets"], 0.5)}
+    return {"priors": priors, "crises": pool(of_law, len(waves), shared=onsets, own={}).shared}
 
 
 def _from_forecasts(model: Any, tables: tuple[pd.DataFrame, ...], observed: tuple[xr.Dataset, ...]) -> dict[str, str]:

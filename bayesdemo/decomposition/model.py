@@ -236,7 +236,7 @@ class Decomposition(LearningModel):
         return Series.of(self._fitted(observed), cycle=self.cycle)
 
     def _law(self, series: Series) -> dict[str, float]:
-        return turbulence.per_period(self._learned.get("crises", turbulence.UNLEARNED), series.seasons)
+        return turbulence.per_period(turbulence.UNLEARNED | self._learned.get("crises", {}), series.seasons)
 
     def _inquiry(self, observed: xr.Dataset) -> breaks.Inquiry:
         series, priors = self._series(observed), self._evolving_priors() if self.form == "fixed" else self.priors

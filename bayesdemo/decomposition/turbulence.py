@@ -14,7 +14,7 @@ CALM, MOST = 0.35, 32.0
 SIZES = np.append(0, np.geomspace(CALM * 1.2, MOST, 13))
 #: Before any learning: onsets in a year, their median size and the sd of its logarithm; the years in which the size
 #: halves, and the sd of a year's change in its logarithm.
-UNLEARNED = {"onsets": 0.1, "onset_size": 3.0, "onset_spread": 0.7, "half_life": 1.0, "wandering": 1.0}
+UNLEARNED = {"onsets": 0.05, "onset_size": 3.0, "onset_spread": 0.7, "half_life": 1.0, "wandering": 0.8}
 
 
 def step(xp: Any, state: Arrays, law: Mapping[str, float], shocks: Arrays) -> Arrays:
