@@ -81,7 +81,9 @@ class Inquiry:
         first = self._refined(centre)
         if not first.breaks and first.sample.waves.max() < _ROUGH**2:
             return first
-        return max(first, self._refined(replace(centre, point=self.search.likeliest(sample, first.point))), key=_evidence)
+        return max(
+            first, self._refined(replace(centre, point=self.search.likeliest(sample, first.point))), key=_evidence
+        )
 
     def _refined(self, account: Account) -> Account:
         for done in range(_ROUNDS):

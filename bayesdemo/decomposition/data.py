@@ -111,9 +111,13 @@ def seasons_of(observed: xr.Dataset) -> int:
     return periods.periods_per_year(observed["time"].values[0])
 
 
-def family_of(observed: xr.Dataset, kind: Kind | None) -> str:
-    stock = (kind or _guess_kind(observed, observed["value"].values)[0]) == "stock"
-    return FAMILIES[2 * (seasons_of(observed) == 1) + stock]
+def family_of(table: pd.DataFrame, kind: Kind | None) -> str:
+    """One of `FAMILIES`, from a table that is yet to be checked."""
+    (ordinals, seasons), names = timeline.row_ordinals(table), io.value_columns(table)
+    if kind is None and len(names) == 1:
+        values = table[names[0]].to_numpy(dtype=float)[np.argsort(ordinals)]
+        kind = _guess_kind(f"{names[0]} {table.attrs.get('unit') or ''}", values, seasons)[0]
+    return FAMILIES[2 * (seasons == 1) + (kind == "stock")]
 
 
 def mark_steps(observed: xr.Dataset, steps: Iterable[Period], notes: Notes) -> xr.Dataset:
@@ -138,17 +142,18 @@ def classify(
 ) -> xr.Dataset:
     """Settle the attributes `kind`, `scale`, `signed` and `ceiling`, and warn of a series that says too little."""
     name, stated = observed.attrs["variable"], bool(kind)
+    heading = f"{name} {observed.attrs['units']}"
     if kind is None:
-        kind, evidence = _guess_kind(observed, usable(observed))
+        kind, evidence = _guess_kind(heading, usable(observed), seasons_of(observed))
         notes.add(
             f"From its {evidence}, {name} was taken to be {_MEANINGS[kind]}. "
             "If it is not, set --option kind=stock, count or rate."
         )
-    signed = bool(np.nanmin(usable(observed)) < 0 or _says(observed, r"\b(net|change|increase|growth|balance)\b"))
+    signed = bool(np.nanmin(usable(observed)) < 0 or _says(heading, r"\b(net|change|increase|growth|balance)\b"))
     observed = _without_unreported(observed, notes, partly=kind == "count" and not signed)
     values = usable(observed)
     _warn_if_thin(values, seasons_of(observed), notes)
-    ceiling = ceiling or (0.0 if signed else _guess_ceiling(observed, notes))
+    ceiling = ceiling or (0.0 if signed else _guess_ceiling(heading, observed, notes))
     observed = observed.assign_attrs(kind=kind, kind_stated=int(stated), signed=int(signed), ceiling=ceiling)
     scale = scale or _choose_scale(observed)
     above = values > (ceiling or np.inf)
@@ -189,17 +194,19 @@ def _warn_if_thin(values: np.ndarray, seasons: int, notes: Notes) -> None:
         notes.warn("Every value is the same, so the data say nothing of how far the series can move.")
 
 
-def _says(observed: xr.Dataset, pattern: str) -> bool:
-    return bool(re.search(pattern, f"{observed.attrs['variable']} {observed.attrs['units']}".lower().replace("_", " ")))
+def _says(heading: str, pattern: str) -> bool:
+    return bool(re.search(pattern, heading.lower().replace("_", " ")))
 
 
-def _guess_kind(observed: xr.Dataset, values: np.ndarray) -> tuple[Kind, str]:
+def _guess_kind(heading: str, values: np.ndarray, seasons: int) -> tuple[Kind, str]:
     for kind, pattern in _NAMES.items():
-        if _says(observed, pattern):
+        if _says(heading, pattern):
             return kind, "name"
     known = values[np.isfinite(values)]
+    if len(known) < _FEWEST:
+        return "count", "values"
     changes = np.diff(known)
-    slow = seasons_of(observed) > 1 and np.median(np.abs(changes)) < _STOCK_CHANGE * np.median(np.abs(known))
+    slow = seasons > 1 and np.median(np.abs(changes)) < _STOCK_CHANGE * np.median(np.abs(known))
     # Signs, not sizes, so that one spike or step cannot decide.
     signs = np.sign(changes)
     persistent = np.mean(signs[1:] * signs[:-1]) > _PERSISTENT_SIGNS
@@ -208,12 +215,12 @@ def _guess_kind(observed: xr.Dataset, values: np.ndarray) -> tuple[Kind, str]:
     return ("count" if np.all(known == np.round(known)) else "rate"), "values"
 
 
-def _guess_ceiling(observed: xr.Dataset, notes: Notes) -> float:
+def _guess_ceiling(heading: str, observed: xr.Dataset, notes: Notes) -> float:
     """Zero for none. A percentage that has been over 100 is not of a whole."""
     most = np.nanmax(usable(observed))
-    if most > 100 or not _says(observed, f"{_PERCENT}|{_SHARE}|{_RATE_OF_A_WHOLE}"):
+    if most > 100 or not _says(heading, f"{_PERCENT}|{_SHARE}|{_RATE_OF_A_WHOLE}"):
         return 0.0
-    ceiling = 1.0 if most <= 1 and not _says(observed, _PERCENT) else 100.0
+    ceiling = 1.0 if most <= 1 and not _says(heading, _PERCENT) else 100.0
     notes.add(
         f"From its name, {observed.attrs['variable']} was taken to lie between 0 and {ceiling:g}. "
         "If it can be more, give the most that it can be with --option ceiling=."

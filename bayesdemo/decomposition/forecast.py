@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemo.core import phrases
+from bayesdemo.core import crises, phrases
 from bayesdemo.core.forecast import Forecast
 from bayesdemo.core.posterior import pooled
 from bayesdemo.decomposition import data
@@ -28,23 +28,32 @@ class DecompositionForecast(Forecast):
 
     @cached_property
     def components(self) -> xr.Dataset:
-        """Draws of the components in the fitted periods, given all the data. Steps are trend; outliers are noise."""
+        """Draws of the components in the fitted periods, given all the data.
+
+        Steps are trend; outliers, and the passing part of a count's crisis, are noise.
+        """
         model, posterior = cast("Decomposition", self.fit.model), pooled(self.fit.idata["posterior"].to_dataset())
         thinned = posterior.isel(draw=slice(None, None, max(1, posterior.sizes["draw"] // _PAST_DRAWS)))
         return model._smooth(self.fit.observed, thinned, self.fit._stream("components"))
 
     def breaks(self) -> pd.DataFrame:
-        """Each outlier and level step, found or marked, with its size in the data's unit and a 95% interval."""
-        if not (self.fit.observed["outlier"] | self.fit.observed["step"]).any():
+        """Each outlier, level step and crisis by its first period, with its size in the data's unit and a 95% interval.
+
+        A crisis's size is the excess over all its periods: their total for a count or a stock, and their mean for a rate.
+        """
+        observed = self.fit.observed
+        if not (observed["outlier"] | observed["step"] | observed["crisis"]).any():
             return pd.DataFrame(columns=_BREAK_COLUMNS)
-        observed, rows = self.fit.observed.sel(time=self.components["time"]), []
-        for place in np.flatnonzero(observed["outlier"] | observed["step"]):
-            for kind in ("step", "outlier"):
-                if observed[kind][place]:
-                    trend, noise = self.components["trend"].values, self.components["noise"].values
-                    size = noise[:, place] if kind == "outlier" else _step_size(trend, int(place))
-                    rows.append((observed["time"].values[place], kind, *np.quantile(size, [0.5, 0.025, 0.975])))
-        return pd.DataFrame(rows, columns=_BREAK_COLUMNS)
+        observed, kind = observed.sel(time=self.components["time"]), observed.attrs["kind"]
+        trend, noise = self.components["trend"].values, self.components["noise"].values
+        sizes = [(at, "step", _jump(trend, [at])) for at in np.flatnonzero(observed["step"]).tolist() if at]
+        sizes += [(at, "outlier", noise[:, at]) for at in np.flatnonzero(observed["outlier"])]
+        for run in crises.runs(np.flatnonzero(observed["crisis"])):
+            excess = np.nansum(noise[:, run], axis=1) / (len(run) if kind == "rate" else 1)
+            sizes.append((run[0], "crisis", _jump(trend, run) if kind == "stock" else excess))
+        times = observed["time"].values
+        rows = [(times[at], what, *np.quantile(size, [0.5, 0.025, 0.975])) for at, what, size in sizes]
+        return pd.DataFrame(sorted(rows), columns=_BREAK_COLUMNS)
 
     def yearly_totals(self) -> xr.DataArray | None:
         """For counts, draws of each calendar year's total that the forecast completes, observed periods included."""
@@ -65,7 +74,9 @@ class DecompositionForecast(Forecast):
         unit = observed.attrs["units"]
         lines = [f"{phrases.title_of(last)} in {last['time'].item()}: {phrases.interval(last, unit=unit)}."]
         # Like with like: the latest ordinary value from the same time of year.
-        known = observed["value"].where(~observed["excluded"] & ~observed["outlier"]).dropna("time")
+        known = (
+            observed["value"].where(~observed["excluded"] & ~observed["outlier"] & ~observed["crisis"]).dropna("time")
+        )
         apart = periods.ordinal(last["time"].item()) - periods.ordinals(known["time"].values)
         if (alike := known[apart % data.seasons_of(observed) == 0]).size:
             before = alike[-1].item()
@@ -96,7 +107,7 @@ class DecompositionForecast(Forecast):
         return {title: table.rename(columns=words) for title, table in tables.items() if len(table)}
 
 
-def _step_size(trend: np.ndarray, place: int) -> np.ndarray:
-    """The trend's change into a period, less its change in the period next to it."""
-    changes = np.diff(trend, axis=1)
-    return changes[:, place - 1] - changes[:, abs(place - 2)]
+def _jump(trend: np.ndarray, run: list[int]) -> np.ndarray:
+    """The trend's change over a run of periods, less what it would have been at the pace of the period next to it."""
+    changes, first = np.diff(trend, axis=1), max(run[0], 1)
+    return (changes[:, first - 1 : run[-1]] - changes[:, [abs(first - 2)]]).sum(axis=1)

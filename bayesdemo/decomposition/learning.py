@@ -40,7 +40,7 @@ def learn(learner: Learner, panel: Panel, notes: Notes) -> dict[str, dict[str, A
 
     families = defaultdict(list)
     for table, observed in panel.each(studied, notes).values():
-        families[data.family_of(observed, observed.attrs["kind"])].append((table, observed))
+        families[data.family_of(table, observed.attrs["kind"])].append((table, observed))
     learned = {}
     for family, members in families.items():
         if len(members) < FEWEST_POPULATIONS:
@@ -50,7 +50,9 @@ def learn(learner: Learner, panel: Panel, notes: Notes) -> dict[str, dict[str, A
         learned[family] = values = _from_the_past(learner({}), observed)
         values["priors"] |= _from_forecasts(learner(values), tables, observed)
     if not learned:
-        raise InputError(f"The panel is too small to learn from: it needs {FEWEST_POPULATIONS} stocks, or as many flows.")
+        raise InputError(
+            f"The panel is too small to learn from: it needs {FEWEST_POPULATIONS} stocks, or as many flows."
+        )
     return learned
 
 
@@ -60,7 +62,10 @@ def _from_the_past(model: Any, observed: tuple[xr.Dataset, ...]) -> dict[str, An
 
     def of_parameters(trials: Mapping[str, np.ndarray]) -> np.ndarray:
         each = ({name: values[:, at] for name, values in trials.items()} for at in range(len(inquiries)))
-        pairs = ((stacked(one.search.dynamics_of(own | held)), one.series.sample) for one, own in zip(inquiries, each, strict=True))
+        pairs = (
+            (stacked(one.search.dynamics_of(own | held)), one.series.sample)
+            for one, own in zip(inquiries, each, strict=True)
+        )
         return np.column_stack([by_draw(dynamics, sample, False)[0] for dynamics, sample in pairs])
 
     # A panel of ordinary years says nothing of how a great crisis runs its course, only of how often one starts.
@@ -107,8 +112,8 @@ def _from_forecasts(model: Any, tables: tuple[pd.DataFrame, ...], observed: tupl
         rougher, driftier = np.exp(medians[:, None] + variety)[..., None]
         misses = np.quantile(calm + rougher * (usual + driftier * drifting), _QUANTILES.ravel(), axis=0)
         loss = (misses * ((misses > 0) - _QUANTILES[..., 0])).mean()
-        # As if each series gave one independent error, against a weak pull toward the unlearned medians.
-        return len(cases) * 4 * np.log(loss) + np.sum((medians - centres) ** 2) / 2 / 0.5**2
+        # As if each series gave two independent errors, against a pull toward the unlearned medians.
+        return len(cases) * 2 * np.log(loss) + np.sum(((medians - centres) / (spreads / 2)) ** 2) / 2
 
     best = minimize(score, centres, method="Powell", tol=0.01, options={"ftol": 1e-4}).x
     return {name: repr(like(priors[name], best[at], spreads[at])) for at, name in enumerate(priors)}
@@ -121,7 +126,10 @@ def _misses(model: Any, table: pd.DataFrame, later: xr.Dataset, rng: np.random.G
     inquiry, periods = model._inquiry(observed), model.future(observed, None, later["time"].values[-1])
     parameters = inquiry.search.around_the_mode(inquiry.series.sample, _DRAWS, rng)
     posterior = xr.Dataset({name: ("draw", values) for name, values in parameters.items()})
-    posterior, process = posterior.merge(model.jump_off(observed, posterior, rng)), model.process(observed, periods, {}, Notes())
+    posterior, process = (
+        posterior.merge(model.jump_off(observed, posterior, rng)),
+        model.process(observed, periods, {}, Notes()),
+    )
     truth, seed, paths = later["value"][1:].reindex(time=periods).values, rng.integers(2**32), []
     for rougher, driftier in ((0, 0), (1, 0), (1, 1)):
         fixed = {"future_volatility": np.full(_DRAWS, rougher), "future_drift": np.full(_DRAWS, driftier)}

@@ -48,7 +48,9 @@ PRIORS: dict[str, Prior] = {
     "working_day": Normal(0, 0.5, about="percent added to a monthly count by a weekday in place of a weekend day"),
     "cycle_size": LogNormal(0.1, 1, about="sd of the cycle in the flow, in usual surprises"),
     "cycle_years": LogNormal(5, 0.4, about="length of the cycle in years, beyond the least of two periods"),
-    "crisis_share": LogNormal(0.2, 0.7, about="the excess that a crisis's wave leaves behind it, as a share of the wave"),
+    "crisis_share": LogNormal(
+        0.2, 0.7, about="the excess that a crisis's wave leaves behind it, as a share of the wave"
+    ),
     **crises.PRIORS,
     "future_volatility": LogNormal(1, 0.25, about="size of all future disturbances, as a multiple of past ones"),
     "future_drift": LogNormal(1.2, 0.6, about="further multiple for future changes in the trend's growth"),
@@ -103,7 +105,9 @@ def step(xp: Any, state: Arrays, parameters: tuple[Dynamics, bool], shocks: Arra
     shock = by.shock_kept * state["shock"] + by.shock_sd * flow_swing * shocks["shock"] + shocks["wave"]
     crisis = by.crisis_kept * state["crisis"] + by.lingering * shocks["wave"]
     cycle = by.cycle_cosine * state["cycle"] + by.cycle_sine * state["cycle_ahead"] + by.cycle_sd * shocks["cycle"]
-    ahead = by.cycle_cosine * state["cycle_ahead"] - by.cycle_sine * state["cycle"] + by.cycle_sd * shocks["cycle_ahead"]
+    ahead = (
+        by.cycle_cosine * state["cycle_ahead"] - by.cycle_sine * state["cycle"] + by.cycle_sd * shocks["cycle_ahead"]
+    )
     season = state["season"] + (by.season_sd * shocks["mid_year"])[:, None] * shocks["season"]
 
     seasonal = (season * shocks["now"]).sum(axis=1) + by.working_day * shocks["working_days"]
@@ -121,7 +125,9 @@ def unfold(future: Future, series: Series, law: Mapping[str, float], horizon: in
     posterior = future.posterior
     chances = {"onset": future.uniform("onset", "time")}
     chances |= {name: future.normal(name, "time") for name in ("onset_size", "wandering")}
-    turbulent = future.scan(turbulence.step, {"turbulence": posterior["last_turbulence"]}, law, chances, keep=["turbulence"])
+    turbulent = future.scan(
+        turbulence.step, {"turbulence": posterior["last_turbulence"]}, law, chances, keep=["turbulence"]
+    )
 
     rougher = posterior["future_volatility"][:, None]
     shocks = {name: rougher * future.normal(f"{name}_change", "time") for name in states.DISTURBED}
@@ -129,7 +135,7 @@ def unfold(future: Future, series: Series, law: Mapping[str, float], horizon: in
     changes = future.normal("season_change", "time", "harmonic") if series.seasons > 1 else np.zeros((1, horizon, 0))
     shocks["season"] = rougher[..., None] * (changes @ series.harmonics.T)
     shocks["wave"] = turbulent["turbulence"] * future.normal("wave", "time")
-    shocks |= series.calendar(len(series), horizon) | {"step": np.zeros(horizon)}
+    shocks |= states.calendar(series.ahead(horizon)) | {"step": np.zeros(horizon)}
     start = {name: posterior[f"last_{name}"] for name in (*MOVING, "season")}
     by = dynamics(future.xp, series, posterior)
     return future.scan(step, start, (by, series.stock), shocks, keep=["value", "trend", "seasonal", "cycle"])
@@ -195,7 +201,7 @@ class Decomposition(LearningModel):
         return values["families"].get(values.get("family", data.FAMILIES[0]), {})
 
     def _dated(self, table: pd.DataFrame) -> Self:
-        vintage, family = super()._dated(table).vintage, data.family_of(self.prepare(table, Notes()), self.kind)
+        vintage, family = super()._dated(table).vintage, data.family_of(table, self.kind)
         lesson = replace(vintage.lessons[self.name], values={**vintage[self.name], "family": family})
         return self.with_options(learned=replace(vintage, lessons={self.name: lesson}))
 
@@ -213,7 +219,9 @@ class Decomposition(LearningModel):
         return data.read_series(table, self.suppressed_below, notes)
 
     def refine(self, observed: xr.Dataset, notes: Notes) -> xr.Dataset:
-        observed = data.classify(data.mark_steps(observed, self.steps, notes), self.kind, self.scale, self.ceiling, notes)
+        observed = data.classify(
+            data.mark_steps(observed, self.steps, notes), self.kind, self.scale, self.ceiling, notes
+        )
         announce("Looking for outliers, steps and crises (compiling, the first time on a machine)")
         inquiry = self._inquiry(observed)
         if len(inquiry.series) < observed.sizes["time"]:
@@ -258,10 +266,9 @@ class Decomposition(LearningModel):
         from bayesdemo.decomposition.filter import likelihood
 
         series = self._series(observed)
-        made_up = partial(states.past, series, step, given_data=False)
         with pm.Model() as model:
             parameters = {name: likelihood.parameter(name, self.priors[name]) for name in series.parameters}
-            likelihood.observe("standardised", dynamics(pt, series, parameters), series.sample, made_up)
+            likelihood.observe("standardised", step, dynamics(pt, series, parameters), series.sample)
         return model
 
     def jump_off(self, observed: xr.Dataset, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
@@ -273,7 +280,7 @@ class Decomposition(LearningModel):
         last = states.last_states(series, _dynamics_by_draw(series, posterior), rng)
         last["turbulence"] = rng.choice(turbulence.SIZES, count, p=observed.attrs["turbulence"])
         drawn = {f"last_{name}": values for name, values in last.items()}
-        drawn |= {name: likelihood.prior_draws(self.priors[name], count, rng) for name in MULTIPLIERS}
+        drawn |= likelihood.prior_draws({name: self.priors[name] for name in MULTIPLIERS}, count, rng)
         variables = {name: (("draw", "time_of_year")[: values.ndim], values) for name, values in drawn.items()}
         return xr.Dataset(variables, {"time_of_year": np.arange(1, series.seasons + 1)})
 
@@ -287,11 +294,16 @@ class Decomposition(LearningModel):
             again, log_density = states.predictions(series, _dynamics_by_draw(series, posterior), rng)
             scale = series.scale
             drawn = scale.as_recorded(np, again, scale.lengths(0, len(series))), log_density + scale.log_slope(values)
-        name, attrs = names.storable(observed.attrs["variable"]), {"long_name": observed.attrs["variable"].replace("_", " ")}
+        name, attrs = (
+            names.storable(observed.attrs["variable"]),
+            {"long_name": observed.attrs["variable"].replace("_", " ")},
+        )
 
         def dataset(values: np.ndarray) -> xr.Dataset:
             dims = ("draw", "time")[-values.ndim :]
-            return xr.Dataset({name: (dims, values[..., -points.sizes["time"] :], attrs)}, {"time": points["time"].values})
+            return xr.Dataset(
+                {name: (dims, values[..., -points.sizes["time"] :], attrs)}, {"time": points["time"].values}
+            )
 
         return Replication(*map(dataset, (data.usable(points), *drawn)))
 
@@ -301,15 +313,15 @@ class Decomposition(LearningModel):
             parts = self._fixed(observed).components(np, posterior["coefficients"].values, 0, observed.sizes["time"])
         else:
             series = self._series(observed)
-            past = states.past(series, step, _dynamics_by_draw(series, posterior), rng, given_data=True)
+            past = states.past(series.sample, step, _dynamics_by_draw(series, posterior), rng, given_data=True)
             parts = series.scale.components(np, past, series.scale.lengths(0, len(series)))
         observed = self._fitted(observed)
         results = names.results(observed, np.broadcast_to(observed["value"].values, parts[0].shape), parts)
-        variables = {name: (("draw", "time"), values, names.attributes(observed)) for name, values in results.items()}
+        variables = {name: (("draw", "time"), values, _units(observed)) for name, values in results.items()}
         return xr.Dataset(variables, {"time": observed["time"].values})
 
     def history(self, observed: xr.Dataset) -> xr.Dataset:
-        values = observed["value"].drop_attrs().assign_attrs(names.attributes(observed))
+        values = observed["value"].drop_attrs().assign_attrs(_units(observed))
         return values.to_dataset(name=observed.attrs["variable"])
 
     # The future.
@@ -327,8 +339,10 @@ class Decomposition(LearningModel):
             return names.results(observed, *self._fixed(observed).unfold(future, horizon))
 
         if self.form == "fixed":
-            notes.add("The fixed form assumes that one formula holds for ever, so its intervals are usually too narrow.")
-        variable = Variable(attrs=names.attributes(observed))
+            notes.add(
+                "The fixed form assumes that one formula holds for ever, so its intervals are usually too narrow."
+            )
+        variable = Variable(attrs=_units(observed))
         variables = dict.fromkeys((observed.attrs["variable"], *data.COMPONENTS), variable)
         coords = {"time": periods}
         return Process(one_formula if self.form == "fixed" else evolving, variables, coords | series.coords)
@@ -372,3 +386,7 @@ class Decomposition(LearningModel):
 
 def _dynamics_by_draw(series: Series, posterior: xr.Dataset) -> np.ndarray:
     return stacked(dynamics(np, series, {name: posterior[name].values for name in series.parameters}))
+
+
+def _units(observed: xr.Dataset) -> dict[str, str]:
+    return {"units": observed.attrs["units"]}

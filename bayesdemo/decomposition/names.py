@@ -19,10 +19,6 @@ def results(observed: xr.Dataset, values: Any, parts: list[Any]) -> dict[str, An
     return dict(zip((observed.attrs["variable"], *COMPONENTS), (values, *parts, values - sum(parts)), strict=True))
 
 
-def attributes(observed: xr.Dataset) -> dict[str, Any]:
-    return {"units": observed.attrs["units"]}
-
-
 def storable(heading: str) -> str:
     """The name in the groups of a fit's `idata`."""
     return heading if _STORABLE.fullmatch(heading) and heading not in ("chain", "point") else "value"

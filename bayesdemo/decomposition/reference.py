@@ -39,7 +39,9 @@ def project(observed: xr.Dataset, future: np.ndarray, degree: int | None, notes:
     if (stages(t) < least).any():
         notes.warn(f"The reference's trend takes {name} below zero in {future[stages(t) < least][0]}; it is held at 0.")
     if (stages(t) > most).any():
-        notes.warn(f"The reference's trend takes {name} over {most:g} in {future[stages(t) > most][0]}; it is held there.")
+        notes.warn(
+            f"The reference's trend takes {name} over {most:g} in {future[stages(t) > most][0]}; it is held there."
+        )
     forecast = np.clip(stages(t), least, most)
 
     def dataset(**variables: np.ndarray) -> xr.Dataset:
@@ -47,7 +49,9 @@ def project(observed: xr.Dataset, future: np.ndarray, degree: int | None, notes:
 
     noise = noise_statistics(stages.noise)
     simulated = np.random.default_rng(_NOISE_SEED).normal(noise["mean"], noise["standard deviation"], len(t))
-    band = pd.DataFrame({"time": future, "forecast": forecast, "with noise": np.clip(forecast + simulated, least, most)})
+    band = pd.DataFrame(
+        {"time": future, "forecast": forecast, "with noise": np.clip(forecast + simulated, least, most)}
+    )
     tables, bounds = _tables(stages, noise), {}
     check = _last_year_forecast(observed, degree, cycle=cycle)
     if len(check):

@@ -69,7 +69,15 @@ class Series:
         days = _working_days(first, len(values), scale) if weekdays else none
         start = np.array([stock, level_variance, slope_sd**2])
         sample = Sample(values, doubt + unsteady[time_of_year], steps, waves, days, time_of_year, start, season)
-        used = ["noise_size", "shock", "shock_half_life", "drift", "crisis_share", "crisis_lasting", "crisis_persistence"]
+        used = [
+            "noise_size",
+            "shock",
+            "shock_half_life",
+            "drift",
+            "crisis_share",
+            "crisis_lasting",
+            "crisis_persistence",
+        ]
         used += ["measurement_error", "stock_growth_half_life"] if stock else ["growth_drift", "growth_half_life"]
         used += ["season_size", "season_drift", "noise_january", "noise_april"] * (seasons > 1)
         used += ["cycle_size", "cycle_years"] * (cycle and step_of(observed) == 1) + ["working_day"] * weekdays
@@ -93,20 +101,12 @@ class Series:
     def own(self, parameters: Mapping[Any, Any]) -> dict[str, Any]:
         return {name: parameters[name] for name in self.parameters}
 
-    def calendar(self, start: int, count: int) -> dict[str, np.ndarray]:
-        """What the step needs to know of `count` periods, from the one at place `start`, as (1, time, ...)."""
-        places = start + np.arange(count)
-        time_of_year = (self.first + places) % self.seasons
-        angle, weekdays = 2 * np.pi * time_of_year / self.seasons, "working_day" in self.parameters
-        known = {
-            "now": np.eye(self.seasons)[time_of_year],
-            "january": np.cos(angle),
-            "april": np.sin(angle),
-            "mid_year": (time_of_year == self.seasons // 2) * (places > 0) * 1.0,
-            "working_days": _working_days(self.first + start, count, self.scale) if weekdays else np.zeros(count),
-            "doubt": self.sample.doubt if start == 0 else self.unsteady[time_of_year],
-        }
-        return {name: values[None] for name, values in known.items()}
+    def ahead(self, horizon: int) -> Sample:
+        """The periods after the data, none of them with a value."""
+        first, none = self.first + len(self), np.zeros(horizon)
+        time_of_year = (first + np.arange(horizon)) % self.seasons
+        days = _working_days(first, horizon, self.scale) if "working_day" in self.parameters else none
+        return Sample(none * np.nan, self.unsteady[time_of_year], none, none, days, time_of_year, *self.sample[-2:])
 
 
 def _working_days(first: int, count: int, scale: WorkingScale) -> np.ndarray:

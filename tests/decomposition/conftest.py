@@ -4,7 +4,8 @@ import pytest
 import xarray as xr
 
 from bayesdemo.core.fit import Fit
-from bayesdemo.core.priors import LogNormal
+from bayesdemo.core.posterior import pooled, with_states
+from bayesdemo.core.priors import bounded, centre_and_spread
 from bayesdemo.demography import periods
 
 
@@ -48,7 +49,8 @@ def unsampled():
 
     def make(model, data, *, draws=300, exclude=(), **parameters):
         tidy, observed, notes = model.observe(data, exclude=exclude)
-        centres = {name: p.median if isinstance(p, LogNormal) else p.mean for name, p in model.priors.items()}
+        model = model._dated(tidy)
+        centres = {name: bounded(prior, centre_and_spread(prior)[0]) for name, prior in model.priors.items()}
         # The made-up series have steady trends and seasons, as their real posteriors would find.
         steady = {
             "drift": 0.05,
@@ -56,10 +58,13 @@ def unsampled():
             "stock_growth_half_life": 200,
             "season_drift": 0.02,
             "season_size": 3,
+            "future_volatility": 1,
         }
         values = centres | steady | parameters
         posterior = xr.Dataset({name: (("chain", "draw"), np.full((1, draws), v, float)) for name, v in values.items()})
         posterior = posterior.assign_coords(chain=[0], draw=np.arange(draws))
+        states = model.jump_off(observed, pooled(posterior), np.random.default_rng(0))
+        posterior = with_states(posterior, states.drop_vars(["future_volatility", "future_drift"]))
         return Fit(model, tidy, observed, xr.DataTree.from_dict({"posterior": posterior}), 1, notes, {})
 
     return make

@@ -14,6 +14,10 @@ def median(fit, horizon=12):
     return fit.forecast(horizon).series()[0].median("draw").values
 
 
+def width(fit):
+    return np.ptp(np.log(np.quantile(fit.forecast(12).series()[0], [0.1, 0.9], axis=0)), axis=0).mean()
+
+
 def marked(fit, mark):
     return fit.observed["time"].values[fit.observed[mark]].tolist()
 
@@ -22,15 +26,160 @@ def says(texts, words):
     return any(words in text for text in texts)
 
 
-@pytest.mark.parametrize("months", [[50], [50, 51, 52], [118], [119], [118, 119]])
-def test_a_spike_in_a_count_does_not_recur(table, births, unsampled, months):
+@pytest.mark.parametrize(("month", "factor"), [(50, 1.4), (118, 1.4), (119, 10)])
+def test_a_spike_in_a_count_does_not_recur(table, births, unsampled, month, factor):
     values = births()
-    clean = median(unsampled(MODEL, table(values)))
-    values[months] *= 1.4
+    clean = unsampled(MODEL, table(values))
+    values[month] *= factor
     fit = unsampled(MODEL, table(values))
-    assert marked(fit, "outlier") == table(values)["time"][months].tolist()
-    np.testing.assert_allclose(median(fit), clean, rtol=0.02)
-    assert says(fit.notes.warnings, "ends on an outlier") == (119 in months)
+    assert marked(fit, "outlier") == [table(values)["time"][month]]
+    np.testing.assert_allclose(median(fit), median(clean), rtol=0.02)
+    assert width(fit) < 1.25 * width(clean)
+    assert says(fit.notes.warnings, "ends on an outlier") == (month == 119)
+
+
+def pandemic(values, first):
+    """Three waves over twenty months, with an excess between them too."""
+    since = np.arange(len(values)) - first
+    waves = sum(size * np.exp(-((since - peak) ** 2) / 2) for peak, size in ((1, 0.4), (9, 0.6), (17, 0.5)))
+    return np.round(values * (1 + (waves + 0.05) * ((since >= 0) & (since < 20))))
+
+
+def test_a_crisis_under_way_is_named_widens_the_forecast_and_mostly_fades(table, births, unsampled):
+    clean, fit = (unsampled(MODEL, table(values, "deaths")) for values in (births(), pandemic(births(), 102)))
+    assert says(fit.notes.warnings, "taken for a crisis")
+    assert not marked(fit, "step")
+    assert width(fit) > 3 * width(clean)
+    assert median(fit)[0] > 1.1 * median(clean)[0]
+    assert median(fit, 24)[-1] == pytest.approx(median(clean, 24)[-1], rel=0.12)
+
+
+def test_a_crisis_long_over_leaves_no_mark_on_trend_season_or_width(table, births, unsampled):
+    values = pandemic(births(), 40)
+    clean, fit = unsampled(MODEL, table(births(), "deaths")), unsampled(MODEL, table(values, "deaths"))
+    assert says(fit.notes.remarks, "taken for a crisis")
+    assert not fit.notes.warnings
+    np.testing.assert_allclose(median(fit), median(clean), rtol=0.02)
+    assert width(fit) < 1.6 * width(clean)
+    found = fit.forecast(1).breaks()
+    assert found["size"][found["break"] == "crisis"].sum() == pytest.approx((values - births()).sum(), rel=0.3)
+
+
+def test_three_years_of_excess_are_a_crisis_and_eight_a_new_level(table, unsampled):
+    usual = np.random.default_rng(0).poisson(20_000, 35).astype(float)
+    crisis = unsampled(MODEL, table(usual * np.r_[[1] * 32, 1.17, 1.17, 1.08], "deaths", 1988))
+    assert says(crisis.notes.warnings, "taken for a crisis")
+    low, middle = np.quantile(crisis.forecast(5).draws["deaths"][:, -1], [0.1, 0.5])
+    assert low < 20_000 < middle < 21_000
+    lasted = unsampled(MODEL, table(usual * np.r_[[1] * 27, [1.17] * 8], "deaths", 1988))
+    assert median(lasted, 5)[-1] == pytest.approx(1.17 * 20_000, rel=0.02)
+
+
+def test_the_search_uses_the_priors_that_were_asked_for(table, births):
+    values = births()
+    values[50] *= 1.15
+    assert MODEL.observe(table(values))[1]["outlier"][50]
+    assert not bd.Decomposition(priors={"noise": "LogNormal(4, 0.01)"}).observe(table(values))[1]["outlier"].any()
+
+
+@pytest.mark.parametrize(
+    ("name", "factors"),
+    [("births", [0] * 6), ("births", [0.5]), ("births", [0.7, 0.3, 0, 0]), ("population", [0, 0]), ("rate", [0])],
+)
+def test_last_figures_that_are_not_all_in_are_left_out(table, births, population, unsampled, name, factors):
+    values = (population if name == "population" else births)()
+    blank = table(np.r_[values[: -len(factors)], np.full(len(factors), np.nan)], name)
+    values[-len(factors) :] *= factors
+    fit = unsampled(MODEL, table(values.round(), name))
+    assert says(fit.notes.warnings, f"steps={blank['time'].iloc[-len(factors)]}")
+    assert fit.forecast(1).history[name][-len(factors) :].isnull().all()
+    assert median(fit)[-1] == pytest.approx(values[-12 - len(factors) : -len(factors)].mean(), rel=0.1)
+
+
+def test_a_real_collapse_is_kept(table, births, unsampled):
+    closed = np.where(np.arange(120) < 114, births(), 0)
+    assert median(unsampled(bd.Decomposition(steps="2019-07"), table(closed))).max() < 60
+    dwindled = np.random.default_rng(0).poisson(200 * 0.93 ** np.arange(120))
+    for values in (dwindled, np.r_[np.random.default_rng(0).poisson(2, 118), 0, 0]):
+        assert not says(MODEL.observe(table(values))[2].warnings, "not yet complete")
+
+
+def read(tmp_path, data, cells):
+    data = data.astype(object)
+    data.iloc[list(cells), 1] = list(cells.values())
+    data.to_csv(tmp_path / "series.csv", index=False)
+    return bd.read(tmp_path / "series.csv")
+
+
+def test_a_provisional_figure_is_kept_unless_it_is_low(table, births, tmp_path):
+    values = births()
+    for factor, kept in ((1, True), (0.88, False)):
+        _, observed, notes = MODEL.observe(read(tmp_path, table(values), {119: f"{values[119] * factor:.0f} p"}))
+        assert bool(observed["value"][-1].notnull()) == kept
+        assert says(notes.remarks, "provisional in 2019-12") == kept
+
+
+def test_a_partial_figure_is_left_out(table, births):
+    data = table(births()).assign(status=["final"] * 119 + ["partial"])
+    assert MODEL.observe(data)[1]["value"][-1].isnull()
+
+
+@pytest.mark.parametrize("options", [{}, {"find_breaks": False}])
+def test_suppressed_counts_are_known_to_be_small(table, unsampled, tmp_path, options):
+    values = np.random.default_rng(3).poisson(9, 96)
+    data = read(tmp_path, table(values), dict.fromkeys(np.flatnonzero(values < 10), "Suppressed"))
+    fit = unsampled(bd.Decomposition(**options), data, noise_size=1, shock=0.2, season_size=0.1)
+    assert says(fit.notes.remarks, "below 10")
+    assert fit.forecast(12).draws["births"].mean() == pytest.approx(values.mean(), abs=0.7)
+    assert int(fit.forecast(1).history["births"].count()) == (values >= 10).sum()
+    assert MODEL.with_options(suppressed_below=5).observe(data)[1].attrs["limit"] == 5
+
+
+@pytest.mark.parametrize("december", [30, 300, 5000])
+def test_a_sharp_season_is_no_outlier(table, unsampled, december):
+    values = np.random.default_rng(0).poisson(np.where(np.arange(108) % 12 == 11, december, 1000))
+    fit = unsampled(MODEL, table(values, "marriages"))
+    assert not marked(fit, "outlier") + marked(fit, "crisis") + fit.notes.warnings
+    np.testing.assert_allclose(median(fit)[[0, 10, 11]], [1000, 1000, december], rtol=0.12)
+
+
+def test_one_odd_december_is_an_outlier(table, unsampled):
+    values = np.random.default_rng(0).poisson(np.where(np.arange(108) == 59, 300, 1000))
+    assert marked(unsampled(MODEL, table(values, "marriages")), "outlier") == ["2014-12"]
+
+
+def test_february_is_no_outlier_whatever_the_name_suggests(table, births):
+    days, counts = pd.period_range("2010-01", periods=120, freq="M").days_in_month, births(noise=0.003)
+    for values, name in ((counts / 3000, "births per 1000"), (counts / days, "daily births")):
+        observed = MODEL.observe(table(values, name))[1]
+        assert not (observed["outlier"] | observed["crisis"]).any()
+
+
+@pytest.mark.parametrize(("name", "ceiling"), [("percent urban", 100), ("share_literate", 1), ("literacy rate", 100)])
+def test_a_share_stays_in_its_range(table, unsampled, name, ceiling):
+    values = np.minimum(np.round(80 + np.arange(22) + np.random.default_rng(0).normal(0, 0.3, 22), 1), 100)
+    data = table(values * ceiling / 100, name, 2000)
+    draws = unsampled(MODEL, data).forecast(10).draws
+    assert 0.97 * ceiling < draws[name].median() <= draws[name].max() <= ceiling >= draws["trend"].max()
+    with pytest.warns(bd.ForecastWarning, match="held there"):
+        assert MODEL.reference(data, 10)["median"].max() == ceiling
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "options"),
+    [("percent of 2010", 90, {}), ("% change", 75, {}), ("percent", 75, {"ceiling": 1000})],
+)
+def test_a_percentage_that_is_not_of_a_whole_may_pass_100(table, unsampled, name, start, options):
+    values = start + np.arange(22) + np.random.default_rng(0).normal(0, 0.3, 22)
+    fit = unsampled(bd.Decomposition(**options), table(values, name, 2000), growth_half_life=50)
+    assert median(fit, 10)[-1] > 102
+
+
+def test_a_far_horizon_draws_a_warning(table, births, unsampled):
+    fit = unsampled(MODEL, table(births()), draws=10)
+    assert not fit.forecast(36).notes.warnings
+    with pytest.warns(bd.ForecastWarning, match="tested only"):
+        fit.forecast(120)
 
 
 @pytest.mark.parametrize("month", [60, 117, 118, 119])
@@ -66,7 +215,7 @@ def test_a_recent_rise_in_a_count_may_last_or_pass_until_it_is_marked(table, bir
     clean = median(unsampled(MODEL, table(values)))[-1]
     values[115:] *= np.array([1.1, 1.14, 1.14, 1.14, 1.14])
     doubtful = unsampled(MODEL, table(values))
-    assert says(doubtful.notes.warnings, "chance of lasting")
+    assert says(doubtful.notes.warnings, "taken for a crisis")
     low, high = np.quantile(doubtful.forecast(12).draws["births"][:, -1], [0.1, 0.9])
     assert low < clean < 1.12 * clean < high
     certain = unsampled(bd.Decomposition(steps="2019-08"), table(values))
@@ -81,7 +230,10 @@ def test_ordinary_series_seldom_have_breaks(table, births, population):
         for seed in range(8)
     ]
     found = [MODEL.observe(data)[1] for data in tables]
-    assert sum(int(observed["outlier"].sum() + observed["step"].sum()) for observed in found) <= 3
+    assert (
+        sum(int(observed["outlier"].sum() + observed["step"].sum() + observed["crisis"].any()) for observed in found)
+        <= 3
+    )
 
 
 def test_the_search_can_be_turned_off(table, births, unsampled):
@@ -129,14 +281,14 @@ def test_every_way_of_writing_a_month_gives_the_same_forecast(table, births, uns
 
 def test_a_leap_day_adds_to_a_count_but_not_to_a_rate(table, births, unsampled):
     for kind, ratio in (("count", 29 / 28), ("rate", 1)):
-        forecast = median(unsampled(bd.Decomposition(kind=kind), table(births(noise=0.003)), noise=0.3), 14)
+        forecast = median(unsampled(bd.Decomposition(kind=kind), table(births(noise=0.003)), noise_size=0.3), 14)
         assert forecast[1] / forecast[13] == pytest.approx(ratio, abs=0.008)
 
 
 @pytest.mark.parametrize("mean", [0.3, 4])
 def test_small_counts_have_whole_bounds_and_none_below_zero(table, unsampled, mean):
     values = np.random.default_rng(0).poisson(mean, 120)
-    fit = unsampled(MODEL, table(values, "deaths"), noise=1, shock=0.2, season_size=0.1)
+    fit = unsampled(MODEL, table(values, "deaths"), noise_size=1, shock=0.2, season_size=0.1)
     draws = fit.forecast(24).draws
     assert draws["deaths"].min() == 0 <= draws["trend"].min()
     assert (draws["deaths"] % 1 == 0).all()
@@ -230,7 +382,8 @@ def test_a_prior_without_effect_is_reported(table, population):
     [
         (lambda data: data[:2], {}, "at least 3 values"),
         (lambda data: data.assign(deaths=1.0), {}, "--column value=NAME"),
-        (lambda data: data.rename(columns={"births": "trend"}), {}, "Rename it"),
+        (lambda data: data, {"ceiling": 100}, "ceiling=100 cannot take"),
+        (lambda data: data, {"scale": "logit"}, "needs the most"),
         (lambda data: pd.concat([data, data[:1].assign(births=1.0)]), {}, "--by"),
         (lambda data: data.assign(births=data["births"] * (data.index != 3)), {"scale": "log"}, "in 2010-04"),
         (lambda data: data.assign(births=data["births"] - 6000), {}, "negative"),

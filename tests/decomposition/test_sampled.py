@@ -1,8 +1,11 @@
 """A real NUTS run on a made-up series with a known trend, season, cycle and noise."""
 
+import arviz as az
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
+from processes import assert_arviz_works, assert_one_process, predictions
 
 import bayesdemo as bd
 from bayesdemo.decomposition.scale import WorkingScale
@@ -34,7 +37,7 @@ def forecast(fit):
 def test_the_sampler_converges_on_the_true_parameters(fit):
     assert fit.diagnose().converged
     found = fit.diagnose().table["median"]
-    assert found["noise"] * WorkingScale.of(fit.observed).unit == pytest.approx(NOISE, rel=0.25)
+    assert found["noise_size"] * WorkingScale.of(fit.observed).unit == pytest.approx(NOISE, rel=0.25)
     assert found["working_day"] == pytest.approx(100 * WORKING_DAY, abs=0.2)
     assert found["cycle_years"] == pytest.approx(CYCLE_YEARS, abs=0.5)
 
@@ -66,7 +69,7 @@ def test_yearly_totals_join_observed_and_forecast_months(forecast, truth):
 
 def test_replicates_and_log_likelihood_are_in_the_unit_of_the_data(fit, truth):
     observed, replicated = fit.idata["observed_data"]["births"], fit.idata["posterior_predictive"]["births"]
-    assert np.flatnonzero(observed.isnull()).tolist() == [0, 100]
+    np.testing.assert_array_equal(observed, truth[:MONTHS])
     low, high = np.quantile(replicated, [0.1, 0.9], axis=(0, 1))
     assert np.mean((low < observed) & (observed < high)) == pytest.approx(0.8, abs=0.08)
     of_true_noise = -np.log(NOISE * truth.mean() * np.sqrt(2 * np.pi * np.e))
@@ -99,3 +102,53 @@ def test_prior_predictive_series_are_as_rough_as_the_data(table, births):
     prior = bd.Decomposition().prior_predictive(table(births(36)), draws=40)
     drawn, real = (np.diff(prior[group]["standardised"]) for group in ("prior_predictive", "observed_data"))
     assert np.quantile(drawn.std(axis=-1), 0.1) < real.std() < np.quantile(drawn.std(axis=-1), 0.9)
+
+
+@pytest.fixture(scope="module")
+def fixed(table, truth):
+    with pytest.warns(bd.ForecastWarning, match="did NOT converge"):
+        return bd.Decomposition(form="fixed").fit(table(truth[:MONTHS]), draws=60)
+
+
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
+def test_arviz_compares_the_two_forms(fit, fixed):
+    assert_arviz_works(fit)
+    assert_arviz_works(fixed)
+    assert az.compare({"evolving": fit.idata, "fixed": fixed.idata}).index[0] == "evolving"
+
+
+def test_pymc_and_the_fast_path_run_one_process(fit, fixed, table, population, unsampled):
+    assert_one_process(fit, 8)
+    assert_one_process(fixed, 3)
+    assert_one_process(unsampled(bd.Decomposition(), table(population(30), "population", 1990), draws=3), 3)
+
+
+def test_a_wave_that_is_set_by_hand_shows_in_the_forecast_and_fades(fit):
+    model = fit.predictive_model(12)
+    calm = {
+        variable: np.zeros(variable.shape.eval()) for variable in model.free_RVs if variable.name.endswith("_change")
+    }
+    crisis = {"onset": np.arange(12.0).clip(max=1), "onset_size": np.full(12, 3.0), "wave": np.eye(12)[0]}
+    noise = predictions(fit, pm.do(model, calm | crisis), ["noise"])["noise"].mean("draw") / fit.data["births"].mean()
+    assert noise[0] > 0.15
+    assert 0 < noise[-1] < noise[0] / 3
+
+
+@pytest.mark.filterwarnings("ignore::bayesdemo.ForecastWarning")
+@pytest.mark.parametrize(
+    ("heading", "in_results", "in_pymc"),
+    [
+        ("Marriages/divorces", "Marriages/divorces", "value"),
+        ("% of births", "% of births", "% of births"),
+        ("births " + "x" * 300, "births " + "x" * 300, "births " + "x" * 300),
+        ("chain", "chain", "value"),
+        ("drift", "drift", "value"),
+        ("noise", "noise_value", "noise_value"),
+    ],
+    ids=lambda text: text[:12],
+)
+def test_any_heading_is_fitted_saved_and_forecast(table, births, tmp_path, heading, in_results, in_pymc):
+    bd.Decomposition(kind="count").fit(table(births(30), heading), draws=10).save(tmp_path / "fit.nc")
+    fit = bd.load(tmp_path / "fit.nc")
+    assert fit.forecast(2).summary()["variable"][0] == in_results
+    assert fit.predictive_model(2).deterministics[0].name == in_pymc

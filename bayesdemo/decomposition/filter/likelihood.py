@@ -2,26 +2,32 @@
 
 import inspect
 import zlib
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
 from pytensor.gradient import disconnected_type
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+from pytensor.tensor.random.op import RandomVariable
 
 from bayesdemo.core.caches import source_key
 from bayesdemo.core.compiling import UNCOMPILED
 from bayesdemo.core.priors import LogNormal, Prior
+from bayesdemo.core.process import Step
+from bayesdemo.decomposition.filter import states
 from bayesdemo.decomposition.filter.kalman import Dynamics, Sample, log_likelihood
 
 _OFTEN_NEGLIGIBLE = ("noise_size", "drift", "growth_drift", "measurement_error", "season_drift", "cycle_size")
 
 
-def _evaluate(dynamics: Any, values: Any, places: Any, by_period: Any, time_of_year: Any, start: Any, season: Any) -> Any:
+def _evaluate(
+    dynamics: Any, values: Any, places: Any, by_period: Any, time_of_year: Any, start: Any, season: Any
+) -> Any:
     every = np.full(len(time_of_year), np.nan)
     for value in range(len(values)):
         every[places[value]] = values[value]
@@ -54,6 +60,31 @@ def _for_numba(op: Op, **_: Any) -> tuple[Any, int]:
     return numba_njit(_evaluate), zlib.crc32((source_key(log_likelihood) + inspect.getsource(_evaluate)).encode())
 
 
+class EvolvingSeries(RandomVariable):
+    """The values at some `places` of a series. Drawn, it is the step run over the past; its density is the filter's."""
+
+    __props__ = (*RandomVariable.__props__, "step")  # type: ignore[assignment]
+    name = "evolving_series"
+    signature = "(d),(v),(k,t),(t),(s),(c,y,y)->(v)"
+    dtype = "float64"
+
+    def __init__(self, step: Step, **options: Any) -> None:
+        super().__init__(**options)
+        self.step = step
+
+    def rng_fn(self, rng: np.random.Generator, dynamics: np.ndarray, *arguments: Any) -> np.ndarray:
+        places, by_period, *others, size = arguments
+        if size or dynamics.ndim > 1:
+            raise NotImplementedError("An evolving series is drawn one at a time.")
+        sample = Sample(by_period[0], *by_period, *others)
+        return states.past(sample, self.step, dynamics[None], rng, given_data=False)["value"][0, places]
+
+
+@_logprob.register(EvolvingSeries)
+def _density(op: Op, values: Any, rng: Any, size: Any, dynamics: Any, *frame: Any, **_: Any) -> Any:
+    return KalmanLogLikelihood()(dynamics, *values, *frame)[0]
+
+
 class Softplus(Transform):
     """Logarithmic below the knee and linear above it.
 
@@ -82,22 +113,16 @@ def parameter(name: str, prior: Prior) -> Any:
     return prior.variable(name)
 
 
-def prior_draws(prior: Prior, count: int, rng: np.random.Generator) -> np.ndarray:
+def prior_draws(priors: Mapping[str, Prior], count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
     with pm.Model(model=None):
-        return pm.draw(prior.variable("drawn", shape=count), random_seed=rng, mode=UNCOMPILED)
+        variables = [prior.variable(name, shape=count) for name, prior in priors.items()]
+    return dict(zip(priors, pm.draw(variables, random_seed=rng, mode=UNCOMPILED), strict=True))
 
 
-def observe(name: str, dynamics: Dynamics, sample: Sample, draw: Callable[..., Any]) -> None:
-    """Add the series to the model being built. `draw(dynamics, rng)` makes one up, for prior predictive checks."""
+def observe(name: str, step: Step, dynamics: Dynamics, sample: Sample) -> None:
+    """Add to the model being built: the series is what `step` makes with these dynamics."""
     known = np.flatnonzero(np.isfinite(sample.values))
     arrays = {"places": known, "by_period": np.array(sample[1:5])} | dict(list(sample._asdict().items())[5:])
-    places, *others = (pm.Data(label, array) for label, array in arrays.items())
-    pm.CustomDist(
-        name,
-        pt.stack(dynamics).astype("float64"),
-        places,
-        logp=lambda values, dynamics, places: KalmanLogLikelihood()(dynamics, values, places, *others)[0],
-        random=lambda dynamics, places, rng, size: draw(dynamics[None], rng)["value"][0, places],
-        signature="(d),(v)->(v)",
-        observed=pm.Data("values", sample.values[known]),
-    )
+    frame = (pm.Data(label, array) for label, array in arrays.items())
+    series = EvolvingSeries(step)(pt.stack(dynamics).astype("float64"), *frame)
+    pm.modelcontext(None).register_rv(series, name, observed=pm.Data("values", sample.values[known]))

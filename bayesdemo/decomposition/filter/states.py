@@ -5,9 +5,11 @@ import numpy as np
 from bayesdemo.core.process import Arrays, Step
 from bayesdemo.decomposition.filter.kalman import (
     LEAST_NOISE,
+    LEVEL,
     MEAN,
     MOVING,
     SEASON,
+    WAVE,
     Dynamics,
     Sample,
     backward,
@@ -53,39 +55,54 @@ def predictions(series: Series, dynamics: np.ndarray, rng: np.random.Generator) 
     return rng.normal(mean, np.sqrt(variance)), (np.log(information / (2 * np.pi)) - score**2 / information) / 2
 
 
-def past(series: Series, step: Step, dynamics: np.ndarray, rng: np.random.Generator, *, given_data: bool) -> Arrays:
-    """The step's results as (draw, time). Given the data, each shock is moved by its smoothed gap to the real series
-    (Durbin and Koopman 2002)."""
-    sample, by, (draws, length) = series.sample, Dynamics(*dynamics.T), (len(dynamics), len(series))
-    first = np.zeros((draws, MEAN + series.seasons, MEAN + series.seasons))
+def calendar(sample: Sample) -> dict[str, np.ndarray]:
+    """What the step needs to know of each period, as (1, time, ...)."""
+    seasons, time_of_year = sample.season.shape[1], sample.time_of_year
+    known = {
+        "now": np.eye(seasons)[time_of_year],
+        "january": np.cos(2 * np.pi * time_of_year / seasons),
+        "april": np.sin(2 * np.pi * time_of_year / seasons),
+        "mid_year": (time_of_year == seasons // 2) * 1.0,
+        "working_days": sample.working_days,
+        "doubt": sample.doubt + LEAST_NOISE,
+    }
+    return {name: values[None] for name, values in known.items()}
+
+
+def past(sample: Sample, step: Step, dynamics: np.ndarray, rng: np.random.Generator, *, given_data: bool) -> Arrays:
+    """The step's results as (draw, time).
+
+    Given the data, each shock is moved by what the gap to the real series says of it (Durbin and Koopman 2002).
+    """
+    by, stock, seasons = Dynamics(*dynamics.T), bool(sample.start[0]), sample.season.shape[1]
+    first, shape = np.zeros((len(dynamics), MEAN + seasons, MEAN + seasons)), (len(dynamics), len(sample.values))
     spreads = (*np.sqrt(sample.start[1:]), by.first_shock_sd, 0, by.first_cycle_sd, by.first_cycle_sd)
     first[:, range(MEAN), range(MEAN)] = np.transpose(np.broadcast_arrays(*spreads)) ** 2
     first[:, MEAN:, MEAN:] = by.first_season_sd[:, None, None] ** 2 * sample.season[0] + sample.season[2]
-    state, known = _normal(first, rng), series.calendar(0, length)
-    shocks = {name: rng.standard_normal((draws, length)) for name in (*DISTURBED, "wave", "step")}
-    shocks["season"] = rng.standard_normal((draws, length, series.seasons - 1)) @ series.harmonics.T
-    shocks["wave"] *= np.sqrt(sample.waves)
-    shocks["step"] *= np.sqrt(sample.steps)
-    known["doubt"] = known["doubt"] + LEAST_NOISE
+    state, known = _normal(first, rng), calendar(sample)
+    known["mid_year"][:, 0] = 0
+    shocks = {name: rng.standard_normal(shape) for name in DISTURBED}
+    shocks |= {"wave": rng.normal(0, np.sqrt(sample.waves), shape), "step": rng.normal(0, np.sqrt(sample.steps), shape)}
+    shocks["season"] = rng.multivariate_normal(np.zeros(seasons), sample.season[1], shape)
 
     def run() -> Arrays:
         results = [_by_name(state)]
-        for t in range(length):
+        for t in range(len(sample.values)):
             now = {name: values[:, t] for name, values in (shocks | known).items()}
-            results.append(step(np, results[-1], (by, series.stock), now))
+            results.append(dict(step(np, results[-1], (by, stock), now)))
         return {name: np.stack([result[name] for result in results[1:]], axis=1) for name in results[-1]}
 
     if not given_data:
         return run()
     gaps = [sample._replace(values=sample.values - made, working_days=0 * sample.waves) for made in run()["value"]]
     smoothed = [backward(one, gap, forward(one, gap)) for one, gap in zip(dynamics, gaps, strict=True)]
-    scores = np.array([one.state_score for one in smoothed])[..., np.r_[:MEAN, SEASON : SEASON + series.seasons]]
+    scores = np.array([one.state_score for one in smoothed])[..., np.r_[:MEAN, SEASON : SEASON + seasons]]
     state += np.matvec(first, scores[:, 0])
     swing = np.exp(np.outer(by.noise_january, known["january"]) + np.outer(by.noise_april, known["april"]))
     for name in DISTURBED[:-1]:
         sd = getattr(by, f"{name.removesuffix('_ahead')}_sd")[:, None]
-        shocks[name] += sd * swing ** (series.stock and name in ("level", "shock")) * scores[:, 1:, MOVING.index(name)]
+        shocks[name] += sd * swing ** (stock and name in ("level", "shock")) * scores[:, 1:, MOVING.index(name)]
     shocks["season"] += by.season_sd[:, None, None] * scores[:, 1:, MEAN:] @ sample.season[1]
-    shocks["step"] += sample.steps * scores[:, 1:, 0]
-    shocks["wave"] += sample.waves * np.array([one.score[-1] for one in smoothed])
+    shocks["step"] += sample.steps * scores[:, 1:, LEVEL]
+    shocks["wave"] += sample.waves * np.array([one.score[WAVE] for one in smoothed])
     return run()
