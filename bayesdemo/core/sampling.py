@@ -10,6 +10,8 @@ import pyarrow
 import pymc as pm
 import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
+from pymc.distributions.shape_utils import change_dist_size
+from pytensor.graph.traversal import ancestors
 
 from bayesdemo.core.compiling import UNCOMPILED, Density, density_of
 from bayesdemo.core.diagnostics import CHAINS, diagnose
@@ -153,7 +155,12 @@ def _groups(model: pm.Model, density: Density, trace: Any, draws: int) -> dict[s
 def sample_prior(
     model: pm.Model, variables: list[Any], rng: np.random.Generator, draws: int = _PRIOR_DRAWS
 ) -> xr.Dataset:
-    values = pm.draw(variables, draws=draws, random_seed=rng, mode=UNCOMPILED)
+    parents = ancestors(source for variable in variables for source in variable.owner.inputs)
+    if draws > 1 and set(variables) <= set(model.free_RVs) and set(variables).isdisjoint(parents):
+        # Independent variables give all their draws in one call.
+        values = pm.draw([change_dist_size(one, draws, expand=True) for one in variables], 1, rng, mode=UNCOMPILED)
+    else:
+        values = pm.draw(variables, draws=draws, random_seed=rng, mode=UNCOMPILED)
     named = zip((variable.name for variable in variables), values, strict=True)
     return _labelled(model, {name: value[None] if draws > 1 else value[None, None] for name, value in named})
 
