@@ -63,7 +63,7 @@ class Account:
 
 @dataclass(frozen=True)
 class Inquiry:
-    """`moves` is the turbulence's transition, or None to find no breaks. `limits` are NaN where nothing is suppressed."""
+    """`moves` is the turbulence's transition, or None to find no breaks. `limits` are those of suppressed counts."""
 
     series: Series
     search: Search
@@ -211,8 +211,9 @@ def _report(found: xr.Dataset, notes: Notes, *, stock: bool) -> None:
     ):
         if (when := times[found[mark].values]).size:
             earlier = f"{len(when)} periods, most recently " if len(when) > _MOST_NAMED else ""
+            named = earlier + ", ".join(map(str, when[-_MOST_NAMED:]))
             notes.add(
-                f"{one if len(when) == 1 else many} in {earlier}{', '.join(map(str, when[-_MOST_NAMED:]))}: {treatment}, "
+                f"{one if len(when) == 1 else many} in {named}: {treatment}, "
                 "and not forecast to recur. To treat every period as ordinary, set --option find_breaks=false."
             )
     # At the end of a series, only later data or the user can tell a spike from a step.

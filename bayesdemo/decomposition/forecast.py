@@ -39,7 +39,7 @@ class DecompositionForecast(Forecast):
     def breaks(self) -> pd.DataFrame:
         """Each outlier, level step and crisis by its first period, with its size in the data's unit and a 95% interval.
 
-        A crisis's size is the excess over all its periods: their total for a count or a stock, and their mean for a rate.
+        A crisis's size is its excess: in all for a count or a stock, and on average for a rate.
         """
         observed = self.fit.observed
         if not (observed["outlier"] | observed["step"] | observed["crisis"]).any():

@@ -27,7 +27,7 @@ WINDOW, _YEARS_AHEAD, _STAGGER = 120, {12: 2, 4: 2, 1: 10}, 7
 _DRAWS = 300
 _QUANTILES = np.array([0.025, 0.1, 0.5, 0.9, 0.975])[:, None, None]
 # A user's series may be of a sort that the panel lacks, so each prior keeps this much of its unlearned spread.
-_SPREAD_KEPT = 0.5
+_SPREAD_KEPT = 0.7
 
 
 def learn(learner: Learner, panel: Panel, notes: Notes) -> dict[str, dict[str, Any]]:
@@ -69,7 +69,12 @@ def _from_the_past(model: Any, observed: tuple[xr.Dataset, ...]) -> dict[str, An
         return np.column_stack([by_draw(dynamics, sample, False)[0] for dynamics, sample in pairs])
 
     # A panel of ordinary years says nothing of how a great crisis runs its course, only of how often one starts.
-    held = {name: unlearned.pop(name) for name in ("crisis_share", *crises.PRIORS)}
+    # Nor does a panel without cycles speak for a series that has one.
+    held = {
+        name: unlearned.pop(name)
+        for name in ("crisis_share", *crises.PRIORS, "cycle_size", "cycle_years")
+        if name in unlearned
+    }
     held = {name: bounded(prior, centre_and_spread(prior)[0]) for name, prior in held.items()}
     pooled, priors, waves = pool(of_parameters, len(inquiries), shared={}, own=unlearned), {}, []
     for name, prior in pooled.priors.items():

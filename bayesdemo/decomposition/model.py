@@ -92,7 +92,7 @@ def dynamics(xp: Any, series: Series, parameters: Mapping[Any, Any]) -> Dynamics
 
 
 def step(xp: Any, state: Arrays, parameters: tuple[Dynamics, bool], shocks: Arrays) -> Arrays:
-    """One period on the working scale. A wave and a step come at their full size, and the other shocks at an sd of 1."""
+    """One period on the working scale. A wave and a step come at full size, and other shocks at an sd of 1."""
     by, stock = parameters
     swing = xp.exp(by.noise_january * shocks["january"] + by.noise_april * shocks["april"])
     flow_swing, value_swing = (swing, 1.0) if stock else (1.0, swing)
@@ -114,7 +114,7 @@ def step(xp: Any, state: Arrays, parameters: tuple[Dynamics, bool], shocks: Arra
     error = xp.sqrt((by.value_sd * value_swing) ** 2 + shocks["doubt"]) * shocks["value"]
     return dict(zip(MOVING, (level, slope, shock, crisis, cycle, ahead), strict=True)) | {
         "season": season,
-        "trend": level + stock * (shock + crisis),
+        "trend": level + shock + crisis if stock else level,
         "seasonal": seasonal,
         "value": level + seasonal + cycle + shock + crisis + error,
     }
@@ -267,7 +267,7 @@ class Decomposition(LearningModel):
 
         series = self._series(observed)
         with pm.Model() as model:
-            parameters = {name: likelihood.parameter(name, self.priors[name]) for name in series.parameters}
+            parameters = likelihood.parameters(series.own(self.priors))
             likelihood.observe("standardised", step, dynamics(pt, series, parameters), series.sample)
         return model
 
@@ -376,7 +376,7 @@ class Decomposition(LearningModel):
     @property
     def draws(self) -> int:
         # Of the fixed form's two dozen coefficients, one or another would miss the R-hat bar by chance with fewer.
-        return 800 if self.form == "fixed" else 500
+        return 800 if self.form == "fixed" else 400
 
     @property
     def tune(self) -> int:

@@ -14,9 +14,9 @@ from bayesdemo.demography import periods
 _DAYS_IN_YEAR = 365.25
 # Anscombe's (1948) offset, which makes the variance of a Poisson count's square root nearly constant.
 _ANSCOMBE = 3 / 8
-# Surprises are capped at this quantile before they are averaged, so that outliers count for little; the factor turns
-# that capped mean into a standard deviation for normal data.
-_CAP, _CAPPED_MEAN_TO_SD = 0.9, 1.32
+# Surprises are capped at this quantile, or so many medians, before they are averaged, so that outliers and crises count
+# for little. The factor turns that capped mean into a standard deviation for normal data.
+_CAP, _CAP_IN_MEDIANS, _CAPPED_MEAN_TO_SD = 0.9, 2.5, 1.32
 # With fewer surprises than this, a small mean may be luck, and the floors below apply: a fraction of the level of a
 # count or a rate, and of the change in a stock.
 _ENOUGH_SURPRISES = 8
@@ -25,8 +25,8 @@ _LEAST_OF_LEVEL, _LEAST_OF_CHANGE = 0.02, 0.1
 _LEAST_UNIT = 1e-6
 # From figures rounded to thousands, to those with six decimals.
 _DECIMAL_PLACES = range(-3, 7)
-# A share that touches 0 or its ceiling is given this much room, as a part of the ceiling.
-_ROOM = 0.005
+# A share that touches 0, or comes this near its ceiling, is given this much room, as a part of the ceiling.
+_ROOM = 0.02
 # The standard errors by which the data must show that they do, or do not, follow the lengths of the months.
 _CLEAR = 4.0
 
@@ -51,7 +51,7 @@ class WorkingScale:
         values, seasons, name = data.usable(observed), data.seasons_of(observed), observed.attrs["scale"]
         whole, bounds = bool(np.all(values == np.round(values), where=np.isfinite(values))), bounds_of(observed)
         offset = _ANSCOMBE * whole if name == "sqrt" else 0.0
-        if name == "logit" and np.isin(values, bounds).any():
+        if name == "logit" and np.any((values == 0) | (values > (1 - _ROOM) * bounds[1])):
             offset = _ROOM * bounds[1]
         calendar = (periods.ordinal(observed["time"].values[0]), seasons)
         plain = cls(name, calendar, whole, bounds, offset)
@@ -163,7 +163,8 @@ def _usual_surprise(values: np.ndarray, seasons: int, size: float, *, stock: boo
         flows = np.diff(values[known]) / np.diff(known) if stock else values[known]
         surprises = np.diff(flows) / np.sqrt(2)
     sizes = np.abs(surprises - np.median(surprises))
-    unit = _CAPPED_MEAN_TO_SD * np.minimum(sizes, np.quantile(sizes, _CAP)).mean() or sizes.mean()
+    cap = min(np.quantile(sizes, _CAP), _CAP_IN_MEDIANS * np.median(sizes) or np.inf)
+    unit = _CAPPED_MEAN_TO_SD * np.minimum(sizes, cap).mean() or sizes.mean()
     if sizes.size < _ENOUGH_SURPRISES:
         change = np.mean(np.abs(np.diff(values[known]) / np.diff(known)))
         unit = max(unit, _LEAST_OF_CHANGE * change if stock else _LEAST_OF_LEVEL * size)

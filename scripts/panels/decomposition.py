@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 YEARS = (1990, 2000, 2010, 2020, 2023)
-_COUNTRIES = 36
+_COUNTRIES = 25
 
 
 def panel(folder: Path) -> pd.DataFrame:

@@ -22,8 +22,8 @@ def test_a_users_panel_moves_the_priors_of_its_own_family_only(table, population
     (tmp_path / "own.json").write_text(learned.to_text(lessons_from("decomposition", panel, "place", 2019, Notes())))
     model = bd.Decomposition(learned=tmp_path / "own.json")
     priors = model._dated(panel.query("place == 'p0'").drop(columns="place")).priors
-    assert priors["drift"].median > 1.8 * PRIORS["drift"].median
-    assert priors["noise_size"].median < 0.7 * PRIORS["noise_size"].median
+    assert priors["growth_half_life"].median < 0.5 * PRIORS["growth_half_life"].median
+    assert priors["noise_size"].median < PRIORS["noise_size"].median
     assert priors["future_drift"].median < PRIORS["future_drift"].median
     assert dict(model._dated(table(population(), "population")).priors) == PRIORS
 

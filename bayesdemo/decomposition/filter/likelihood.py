@@ -1,6 +1,7 @@
-"""The filter as a PyMC distribution. The states are integrated out, so NUTS samples some 16 parameters at any length."""
+"""The filter as a PyMC distribution. With the states integrated out, NUTS samples 16 parameters at most."""
 
 import inspect
+import itertools
 import zlib
 from collections.abc import Mapping
 from typing import Any
@@ -94,8 +95,8 @@ class Softplus(Transform):
 
     name = "softplus"
 
-    def __init__(self, knee: float) -> None:
-        self.knee = knee
+    def __init__(self, log_knee: Any) -> None:
+        self.log_knee, self.knee = log_knee, pt.exp(log_knee)
 
     def forward(self, value: Any, *_: Any) -> Any:
         return value / self.knee + pt.log1mexp(-value / self.knee)
@@ -104,13 +105,22 @@ class Softplus(Transform):
         return self.knee * pt.softplus(value)
 
     def log_jac_det(self, value: Any, *_: Any) -> Any:
-        return np.log(self.knee) - pt.softplus(-value)
+        return self.log_knee - pt.softplus(-value)
 
 
-def parameter(name: str, prior: Prior) -> Any:
-    if name in _OFTEN_NEGLIGIBLE and isinstance(prior, LogNormal):
-        return prior.variable(name, default_transform=Softplus(prior.median))
-    return prior.variable(name)
+def parameters(priors: Mapping[str, Prior]) -> dict[str, Any]:
+    """The priors' arguments go in as data, so that one compilation serves every vintage and every user's priors."""
+    arguments = {name: prior._pymc_arguments() for name, prior in priors.items()}
+    numbers = pm.Data(
+        "prior_arguments", np.array([value for each in arguments.values() for value in each.values()], float)
+    )
+    places, variables = itertools.count(), {}
+    for name, prior in priors.items():
+        given = {argument: numbers[next(places)] for argument in arguments[name]}
+        if name in _OFTEN_NEGLIGIBLE and isinstance(prior, LogNormal):
+            given["default_transform"] = Softplus(given["mu"])
+        variables[name] = getattr(pm, type(prior).__name__)(name, **given)
+    return variables
 
 
 def prior_draws(priors: Mapping[str, Prior], count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -124,5 +134,6 @@ def observe(name: str, step: Step, dynamics: Dynamics, sample: Sample) -> None:
     known = np.flatnonzero(np.isfinite(sample.values))
     arrays = {"places": known, "by_period": np.array(sample[1:5])} | dict(list(sample._asdict().items())[5:])
     frame = (pm.Data(label, array) for label, array in arrays.items())
-    series = EvolvingSeries(step)(pt.stack(dynamics).astype("float64"), *frame)
+    stacked, rng = pt.stack(dynamics).astype("float64"), pt.random.shared_rng(seed=None)
+    _, series = EvolvingSeries(step)(stacked, *frame, rng=rng, return_next_rng=True)
     pm.modelcontext(None).register_rv(series, name, observed=pm.Data("values", sample.values[known]))

@@ -24,7 +24,9 @@ DISTURBED = ("level", "slope", "shock", "cycle", "cycle_ahead", "value")
 
 def _normal(covariances: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Only the upper triangles are read. Some directions have no variance: the season sums to zero, for one."""
-    upper = covariances.mT + (1e-9 + 1e-9 * np.einsum("dii->di", covariances))[..., None] * np.eye(covariances.shape[1])
+    upper = covariances.mT + (1e-200 + 1e-9 * np.einsum("dii->di", covariances))[..., None] * np.eye(
+        covariances.shape[1]
+    )
     try:
         roots = np.linalg.cholesky(upper)
     except np.linalg.LinAlgError:
