@@ -31,7 +31,7 @@ def test_learned_values_reach_the_model_of_a_specification(command):
         (f"{LEARN} --out panel.csv", "would overwrite"),
         (f"{LEARN} --out .", "is a folder"),
         (f"{LEARN} --until 1970 --out own.json", "too small"),
-        ("forecast decomposition panel.csv --horizon 2 --learned 2010", "Leave out --learned"),
+        ("forecast mortality-curve panel.csv --horizon 2 --learned 2010", "Leave out --learned"),
     ],
 )
 def test_mistakes_get_a_message(command, line, message):
