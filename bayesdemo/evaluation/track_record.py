@@ -188,7 +188,7 @@ def _compared(fit: Fit, past: Past, outcomes: Outcomes) -> TrackRecord:
     if hindsight_of(fit):
         remarks.append(f"The track record has some hindsight: its priors were learned from years after {past.origin}.")
     traces = [trace for trace in traces if trace.along == "time"] or traces
-    return TrackRecord(str(past.origin), span_of(past.future), tallies, traces[:_MOST_PANELS], remarks)
+    return TrackRecord(str(past.origin), span_of(draws["time"].values), tallies, traces[:_MOST_PANELS], remarks)
 
 
 def _reference(fit: Fit, future: np.ndarray) -> tuple[xr.Dataset, list[str]]:

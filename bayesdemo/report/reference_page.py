@@ -45,7 +45,7 @@ def reference_page(
         title or f"{views[0].title if views else model.name}: the reference method",
         " · ".join(filter(None, [reference.method, phrases.span_of(times)])),
         [
-            f"{label}: {phrases.number(value, _DIGITS, unit=view.units)}."
+            f"{label}: {phrases.number(float(value), _DIGITS, unit=view.units)}."
             for view in views
             for label, _, value in _ends(view, reference)
         ]
@@ -117,13 +117,13 @@ def _views(values: xr.Dataset, reference: Reference, names: Sequence[str]) -> li
     return [view for view in dated or held if view.along == "time" or view.name not in followed][:_MOST_VIEWS]
 
 
-def _ends(view: View, reference: Reference) -> Iterator[tuple[str, str | None, float]]:
-    """The label, the sex and the value of each path at its last period."""
+def _ends(view: View, reference: Reference) -> Iterator[tuple[str, str | None, xr.DataArray]]:
+    """The label, the sex and the last value of each path, which may stop before the forecast does."""
     median = view.of(reference.median)
     if median is not None and view.along == "time":
-        last = median["time"].values[-1]
-        for sex, path in by_sex(median).items():
-            yield f"{view.title}{f', {sex},' if sex else ''}{f' in {last}' if last else ''}", sex, float(path[-1])
+        for sex, path in by_sex(median.dropna("time", how="all")).items():
+            last = path["time"].values[-1]
+            yield f"{view.title}{f', {sex},' if sex else ''}{f' in {last}' if last else ''}", sex, path[-1]
 
 
 def _gaps(view: View, reference: Reference, draws: xr.Dataset) -> Iterator[str]:
@@ -136,8 +136,8 @@ def _gaps(view: View, reference: Reference, draws: xr.Dataset) -> Iterator[str]:
         yield f"{view.title}: {inside} of the reference's {int(median.count())} values lie in the model's 95% interval."
     for label, sex, value in _ends(view, reference):
         if (paths := by_sex(posterior).get(sex)) is not None:
-            ours = phrases.interval(paths.isel(time=-1), unit=view.units)
-            theirs = phrases.number(value, _DIGITS, unit=view.units)
+            ours = phrases.interval(paths.sel(time=value["time"]), unit=view.units)
+            theirs = phrases.number(float(value), _DIGITS, unit=view.units)
             yield f"{label}: the reference gives {theirs}, and the model {ours}."
 
 

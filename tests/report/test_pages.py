@@ -197,3 +197,14 @@ def test_the_explorer_holds_every_one_of_3000_regions_in_two_megabytes_and_says_
     assert (
         "leaves out some periods, the figures by age and the sexes where they add up for the regions" in explorer.note
     )
+
+
+def test_a_reference_that_stops_early_is_compared_where_it_stops(walk_forecast):
+    @dataclass(frozen=True, kw_only=True, repr=False)
+    class Stopping(toy.RandomWalk):
+        def project_reference(self, *arguments):
+            reference = super().project_reference(*arguments)
+            return replace(reference, median=reference.median.where(reference.median["time"] <= 2025))
+
+    (sentence,) = beside_the_posterior(with_model(walk_forecast, Stopping())).blocks[2].items
+    assert " in 2025: the reference gives 1," in sentence
