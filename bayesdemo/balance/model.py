@@ -208,7 +208,7 @@ class Balance(LearningModel):
         return {"balance": learning.surprises(cls(learned=cls().vintage.as_of(panel.until).settled()), panel, notes)}
 
     def tested_years(self, observed: xr.Dataset) -> float:
-        return 20 if self.form == "growth" else 40
+        return 20
 
     def variants(self) -> dict[str, Model]:
         other = "growth" if self.form == "echo" else "echo"

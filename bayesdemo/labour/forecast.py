@@ -82,7 +82,9 @@ class LabourForecast(Forecast):
         if workforce.SUPPORT in last:
             support = last[workforce.SUPPORT]
             lines.append(f"{phrases.title_of(support)} in {year}: {phrases.interval(support)}.")
-        lines += self._largest_changes(last["participation_rate"])
+        changes = self._largest_changes(last["participation_rate"])
+        # The first line opens the report, and should speak of both sexes.
+        lines += changes if lines else [" ".join(changes)]
         if self.scenario:
             lines.append(LaterRetirement.of(self.scenario, self.fit.observed).describe())
         return lines
