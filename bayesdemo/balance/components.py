@@ -76,10 +76,8 @@ def past_level(name: str, years: xr.Dataset, observed: xr.Dataset) -> np.ndarray
     """The same in later `years` of the record."""
     if name == "mortality":
         return np.interp(years["implied_life_expectancy"], EXPECTANCIES, _family_levels(observed))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.log(
-            years["implied_tfr"] if name == "fertility" else 1 + years["net_migration"] / years["opening"]
-        ).values
+    factors = years["implied_tfr"] if name == "fertility" else 1 + years["net_migration"] / years["opening"]
+    return np.log(factors.where(factors > 0).values)
 
 
 def life_expectancy(xp: Any, levels: Array, observed: xr.Dataset) -> Array:

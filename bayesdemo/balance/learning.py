@@ -40,7 +40,8 @@ def surprises(model: Any, panel: Panel, notes: Notes) -> dict[str, str]:
             raise InputError(f"It has under {_SHORTEST_RECORD + _FEWEST_AHEAD} years, too few to test a forecast on.")
         return observed
 
-    records, rng, trials = panel.each(record, notes), np.random.default_rng(0), []
+    records, rng = panel.each(record, notes), np.random.default_rng(0)
+    trials: list[dict[str, np.ndarray]] = []
     for place in rng.permutation(list(records))[:_MOST_POPULATIONS]:
         announce("Forecasting the past", len(trials) / min(len(records), _MOST_POPULATIONS))
         whole, table = inverse.with_implied_rates(records[place]), panel[place]

@@ -47,8 +47,8 @@ class Changes:
     def of(cls, rows: list[tuple], cells: tuple[int, ...]) -> Self:
         rows = [row for row in rows if np.isfinite(row[3]).any()]
         years, start, pace, change, steps, size = (np.array([row[part] for row in rows]) for part in range(6))
-        by_cell = (array.reshape(-1, *cells) for array in (start, pace, change))
-        return cls(years.astype(int), *by_cell, steps.reshape(-1, 1, 1), size.reshape(-1, 1, 1))
+        start, pace, change = (array.reshape(-1, *cells) for array in (start, pace, change))
+        return cls(years.astype(int), start, pace, change, steps.reshape(-1, 1, 1), size.reshape(-1, 1, 1))
 
 
 @dataclass(frozen=True, eq=False)

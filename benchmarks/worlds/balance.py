@@ -47,7 +47,7 @@ def own_world(rng: Generator) -> World:
 def _projected(
     rng: Generator, tfr: np.ndarray, improvement: float, migration: float, size: float = 5e6
 ) -> pd.DataFrame:
-    """A plain projection on Siler's mortality and a bell of mothers' ages, after a century at the first year's rates."""
+    """A plain projection on Siler's mortality and a bell of mothers' ages, after a century at its first TFR."""
     force = 0.02 * np.exp(-AGES) + 0.0006 + 5e-5 * np.exp(0.092 * AGES)
     mothers, movers = (np.exp(-0.5 * ((AGES - peak) / width) ** 2) for peak, width in ((29, 5.5), (27, 10)))
     people, rows, wave = np.exp(-force.cumsum()), [], 0.0
