@@ -65,6 +65,14 @@ def migration(observed: xr.Dataset) -> pd.DataFrame:
     )
 
 
+def openness(name: str, observed: xr.Dataset) -> float:
+    """Migration surprises most where it has been large. Its prior is for a record whose rates average 2.5 a thousand."""
+    if name != "migration":
+        return 1.0
+    table = migration(observed)
+    return float(((table["net_migration"] / table["population"]).abs().mean() + 0.0005) / 0.003)
+
+
 def level(xp: Any, name: str, rates: Arrays, observed: xr.Dataset) -> Array:
     """A component's forecast as one number a year: log TFR, a mean of log death rates, or the log gain by migration."""
     if name == "mortality":

@@ -62,7 +62,7 @@ def surprises(model: Any, panel: Panel, notes: Notes) -> dict[str, str]:
 def _errors(
     parts: Mapping[str, Part], observed: xr.Dataset, outcome: xr.Dataset, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
-    """For each component: its forecast's errors and variances, and how many years ahead each is."""
+    """For each component: its forecast's errors and variances, and the variance that a surprise of 1 would add."""
     years, errors = outcome["time"].values, {}
     for name, part in parts.items():
         posterior = _quick_posterior(part, observed, rng)
@@ -72,10 +72,9 @@ def _errors(
         actual = components.past_level(name, outcome, observed)
         if name == "migration":
             forecast, actual = forecast.cumsum(axis=1), actual.cumsum()
+        ahead = (years - years[0] + 1) * components.openness(name, observed) ** 2
         low, median, high = np.quantile(forecast, stats.norm.cdf([-1.5, 0, 1.5]), axis=0)
-        errors[name] = np.array([actual - median, ((high - low) / 3) ** 2, years - years[0] + 1])[
-            :, np.isfinite(actual)
-        ]
+        errors[name] = np.array([actual - median, ((high - low) / 3) ** 2, ahead])[:, np.isfinite(actual)]
     return {name: each for name, each in errors.items() if each.size}
 
 

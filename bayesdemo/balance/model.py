@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 SURPRISES = {
     "fertility_surprise": "a year's lasting change in log fertility, beyond the fertility model's",
     "mortality_surprise": "a year's lasting change in log mortality, beyond the mortality model's",
-    "migration_surprise": "a year's net migration a head, beyond the migration model's",
+    "migration_surprise": "a year's net migration a head, beyond the migration model's, at a usual openness",
 }
 #: Their log-normal laws have tails that no population has shown year after year.
 LARGEST_SURPRISE = {"fertility": 0.06, "mortality": 0.1, "migration": 0.03}
@@ -171,8 +171,8 @@ class Balance(LearningModel):
         def rates(future: Future) -> Arrays:
             xp, levels = future.xp, {"migration": future.each(0 * years)}
             for name, part in parts.items():
-                size = xp.minimum(future.posterior[f"{name}_surprise_size"], LARGEST_SURPRISE[name])
-                surprises = size[:, None] * future.normal(f"{name}_extra", "year")
+                size = future.posterior[f"{name}_surprise_size"] * components.openness(name, observed)
+                surprises = xp.minimum(size, LARGEST_SURPRISE[name])[:, None] * future.normal(f"{name}_extra", "year")
                 lasting = surprises if name == "migration" else surprises.cumsum(axis=1)
                 levels[name] = components.level(xp, name, part.unfold(future), observed) + lasting
             # As in the fertility model, a population that is past the limit may stay where it is.

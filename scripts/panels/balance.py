@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 # The totals start in 1950, and a vintage needs some thirty years: a record to forecast from, and its outcome.
-YEARS = (1980, 1990, 2000, 2010, 2023)
+YEARS = (1980, 2000, 2010, 2023)
 WORLD, FEWEST_PEOPLE = 900, 1e6
 
 

@@ -172,7 +172,7 @@ def test_suppressed_counts_are_small_and_not_missing(country, tmp_path):
 def test_more_surprise_widens_the_forecast_and_does_not_move_it(country, unsampled, name, variable):
     fit = unsampled(country(), draws=1000, **{f"{name}_surprise_size": 0.0})
     calm = fit.forecast(10).draws[variable].isel(time=-1)
-    fit.idata["posterior"][f"{name}_surprise_size"].values[:] = LARGEST_SURPRISE[name]
+    fit.idata["posterior"][f"{name}_surprise_size"].values[:] = 2 * LARGEST_SURPRISE[name]
     wild = fit.forecast(10).draws[variable].isel(time=-1)
     assert abs(wild.median() - calm.median()) < 0.15 * wild.std()
     if name != "mortality":
