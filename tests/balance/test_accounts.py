@@ -11,7 +11,7 @@ DATES = ["01-01", "07-01", "12-31"]
 
 
 def observe(data, **options):
-    _, observed, notes = bd.Balance(**options).observe(data)
+    _, observed, notes = bd.Balance(form="growth", **options).observe(data)
     return observed, " ".join(notes.remarks), " ".join(notes.warnings)
 
 
