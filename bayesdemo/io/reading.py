@@ -23,8 +23,9 @@ from bayesdemo.io.table import marks
 from bayesdemo.io.table.assembly import assemble
 from bayesdemo.io.table.checks import KEYS, notes_of, value_columns
 from bayesdemo.io.table.parts import Part, read_part
-from bayesdemo.io.text import counted
+from bayesdemo.io.text import counted, flag
 from bayesdemo.io.vocabulary import MEASURES
+from bayesdemo.io.vocabulary.headings import understand
 from bayesdemo.io.vocabulary.numbers import DecimalMark
 from bayesdemo.io.vocabulary.periods import YEARS, DateOrder
 
@@ -141,42 +142,44 @@ def _layout_in_words(reading: Reading) -> str:
     return "\n".join(lines + [f"and {counted(more, 'more table')}"] * (more > 0))
 
 
-def _is_aside(block: Block, data: list[Part]) -> bool:
-    """Whether a table is smaller than the file's data and unlike them, as one among its notes is."""
+def _is_aside(block: Block, data: list[Block]) -> bool:
+    """Whether a table is unlike the file's data, and smaller or without figures of a known kind: one of its notes."""
 
     def headings(table: Block) -> set[str]:
         return {column.heading for column in table.columns if column.letter}
 
-    own, others = headings(block), [part.layout.block for part in data]
-    smaller = any(block.size <= other.size for other in others)
-    return smaller and all(2 * len(own & headings(other)) < len(own) for other in others)
+    own = headings(block)
+    meanings = [understand(text) for column in block.columns if column.letter for text in column.levels]
+    known = any(meaning.measure or meaning.facets or meaning.key in ("year", "time") for meaning in meanings)
+    lesser = any(block.size <= other.size or not known for other in data)
+    return lesser and all(2 * len(own & headings(other)) < len(own) for other in data)
 
 
 def _parts_of_file(blocks: list[Block], reading: Reading) -> list[Part]:
     """A table that cannot be read stops the work, unless it is an aside and the user did not ask for it."""
-    parts, failed = [], []
+    parts: dict[Block, Part | None] = {}
+    faults = {}
     for block in blocks:
         before = reading.notes.copy()
         try:
-            if (layout := layout_of(block, reading)) and (part := read_part(layout, reading)):
-                parts.append(part)
+            parts[block] = read_part(layout, reading) if (layout := layout_of(block, reading)) else None
         except InputError as error:
-            if len(blocks) == 1 or (reading.sheets and len({each.tab for each in blocks}) == len(blocks)):
-                raise
-            failed.append((block, error))
-            reading.notes = before
-    data = [part for part in parts if any(key in part.labels for key in KEYS)]
-    for block, fault in sorted(failed, key=lambda failure: -failure[0].size):
-        if not _is_aside(block, data):
-            raise fault
-        reading.notes.add(f"A table unlike the others was passed over. {str(fault).partition('. ')[0]}.")
-    data = [part for part in data if any(name in MEASURES.values() for name in part.values)] or data
-    dated = [part for part in data if "year" in part.labels or "time" in part.labels] or data
-    for part in [part for part in parts if part not in dated]:
-        if not reading.sheets and _is_aside(block := part.layout.block, dated):
-            reading.notes.add(f"A table unlike the others was passed over: {block.source}, from row {block.rows[0]}.")
-            parts.remove(part)
-    return parts
+            faults[block], reading.notes = error, before
+    # The data are the tables with a key; of those, any with a known measure; of those, any with periods.
+    data = [block for block, part in parts.items() if not part or any(key in part.labels for key in KEYS)]
+    for wanted in ({*MEASURES.values()}, {"year", "time"}):
+        data = [block for block in data if not (part := parts[block]) or wanted & {*part.labels, *part.values}] or data
+    for block in sorted((block for block in blocks if block not in data), key=lambda block: -block.size):
+        asked = reading.sheets and [other.tab for other in blocks].count(block.tab) == 1
+        if not asked and _is_aside(block, data):
+            why = str(faults[block]).partition(". ")[0] if block in faults else block.source
+            reading.notes.add(f"A table unlike the others was passed over: {why}.")
+            parts.pop(block, None)
+        elif block in faults:
+            others = [other.tab for other in data if other.tab != block.tab]
+            hint = f" To read other sheets only, name them, as in {flag('sheet', others[0])}" if others else ""
+            raise InputError(f"{faults[block]}{hint}")
+    return [part for part in parts.values() if part]
 
 
 def _tabulate(files: list[list[Block]], reading: Reading) -> tuple[pd.DataFrame, pd.DataFrame]:

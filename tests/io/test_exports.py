@@ -108,3 +108,28 @@ def test_properties_between_the_heading_and_the_figures(read, rows):
 def test_life_table_symbols_by_their_case_and_without_their_gloss(read, rows):
     table = read("x,nNx,nDx,ndx,nqx - probability of dying from age x\n0,900,9,995,0.01\n1,800,2,247,0.002\n")
     assert rows(table, "population", "deaths", "dx", "qx") == [(900, 9, 995, 0.01), (800, 2, 247, 0.002)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Population\nMales,2020,2021\n0,5,9\n1,6,9\n2,7,9\nFemales,2020,2021\n0,1,9\n1,2,9\n2,3,9\n",
+        "Population\nyear,m0,m1,m2,f0,f1,f2\n2020,5,6,7,1,2,3\n",
+        "Estimated resident population of Northland, by age, by sex\nage,Males 1,Females 2\n0,5,1\n1,6,2\n2,7,3\n",
+    ],
+)
+def test_a_sex_in_the_corner_glued_to_an_age_or_with_a_footnote(text, read, rows):
+    table = read(text)
+    assert rows(table[:6], "sex", "age", "population") == [
+        *(("female", age, age + 1) for age in range(3)),
+        *(("male", age, age + 5) for age in range(3)),
+    ]
+
+
+def test_tables_one_under_another_with_other_measures(read, rows):
+    table = read("year,deaths\n2000,5\n2001,6\nyear,exposure\n2000,500\n2001,600\n")
+    assert rows(table) == [("year", "deaths", "exposure"), (2000, 5, 500), (2001, 6, 600)]
+
+
+def test_footnote_marks_on_years_across(read):
+    assert list(read("age,2018,20191,2020 2,2021b\n5 and over 3,7,8,9,9\n")["year"]) == [2018, 2019, 2020, 2021]

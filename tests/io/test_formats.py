@@ -141,6 +141,8 @@ def test_the_sheet_that_is_at_fault_is_the_one_blamed(tmp_path, notes):
     aside = [["Age at death", "Share"], ["<4 weeks", 0.2], ["1-2 months", 0.1]]
     data = [["year", "births"], [2001, 5], [2002, 6], [2003, 7]]
     assert "unlike the others" in notes(io.read(save(tmp_path / "a.xlsx", How=aside, Data=data)))
+    with pytest.raises(InputError, match="year=1999: no row"):
+        io.read(tmp_path / "a.xlsx", where={"year": 1999})
     faulty = [*data[:2], [2002, "six"], data[3]]
     for sheets in ({"How": aside, "Data": faulty}, {"North": data, "Data": faulty}):
         with pytest.raises(InputError, match=r"^a.xlsx, sheet 'Data', row 3"):
@@ -159,8 +161,10 @@ def test_a_table_that_runs_over_sheets_is_one_series(tmp_path):
 
 
 def test_a_footnote_may_say_that_a_period_is_provisional(read):
-    table = read("year,births\n2001,5\n2002 1),6\n2003*,7\n\n1) New method\n* Provisional figures\n")
-    assert io.marked(table, "provisional").tolist() == [False, False, True]
+    notes = "1) New method\n* Provisional figures\n"
+    table = read("year,births\n2001,5\n2002 1),6\n2003*,7\n2004 (year to date),2\n\n" + notes)
+    assert io.marked(table, "provisional").tolist() == [False, False, True, False]
+    assert io.marked(table, "partial").tolist() == [False, False, False, True]
 
 
 @pytest.mark.parametrize(

@@ -169,7 +169,7 @@ def _dataset(dataset: dict[str, Any], source: str) -> Block:
         dimension = dataset["dimension"][code]
         category = dimension["category"]
         index, names = category.get("index") or list(category["label"]), category.get("label", {})
-        codes = sorted(index, key=index.get) if isinstance(index, dict) else index
+        codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
         labels = _told_apart([clean(names.get(each, each)) for each in codes], codes)
         for each, label in zip(codes, labels, strict=True):
             if unit := category.get("unit", {}).get(each):

@@ -1,6 +1,6 @@
 """From a file to its cells, by whichever reader its format calls for."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from bayesdemo.errors import InputError
@@ -12,7 +12,7 @@ from bayesdemo.io.cells.delimited import split_text
 from bayesdemo.io.cells.sheets import Block, Sheet
 from bayesdemo.io.request import Reading
 
-_BINARY = {
+_BINARY: dict[str, Callable[[bytes, str, Reading], Sequence[Sheet | Block]]] = {
     "workbook": workbooks.read_workbook,
     "excel-xml": workbooks.read_excel_xml,
     "parquet": statistical.read_parquet,

@@ -25,7 +25,7 @@ class Sheet:
     left: int = 0  # how many columns of the file lie before its first
 
     def part(self, rows: np.ndarray | slice, start: int = 0, stop: int | None = None) -> "Sheet":
-        fields = None if self.fields is None else self.fields[rows].clip(max=stop) - start
+        fields = None if self.fields is None else np.minimum(self.fields[rows], stop or self.cells.shape[1]) - start
         cells = self.cells[rows, start:stop]
         return replace(self, cells=cells, rows=self.rows[rows], fields=fields, left=self.left + start)
 

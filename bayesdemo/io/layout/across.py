@@ -15,7 +15,7 @@ from bayesdemo.io.layout.roles import MONTH_NUMBERS, Roles
 from bayesdemo.io.request import Reading
 from bayesdemo.io.text import listing
 from bayesdemo.io.vocabulary.ages import parse_age
-from bayesdemo.io.vocabulary.headings import Meaning, combined, understand
+from bayesdemo.io.vocabulary.headings import Meaning, understand
 
 # Fewer ages or months across than this are separate indicators, such as "Births 15-19".
 FEWEST_ACROSS = {"period": 1, "sex": 1, "age": 3, "month": 3}
@@ -54,28 +54,23 @@ def _months_as_numbers(figures: list[Figures], roles: Roles) -> None:
             each.meaning = replace(each.meaning, facets=facets)
 
 
-def _glued_ages(figures: list[Figures], roles: Roles) -> None:
+def part_glued_ages(block: Block) -> None:
     """Headings such as "pop0", "pop1", "pop5" end in ages, if their numbers rise as ages do."""
-    series: dict[tuple[str, ...], list[tuple[Figures, re.Match[str]]]] = {}
-    for each in figures if "age" not in roles.keys else ():
-        if each.meaning.rest and (parts := _GLUED.fullmatch(each.levels[-1])):
-            series.setdefault((*each.levels[:-1], parts["stem"]), []).append((each, parts))
+    if any(understand(column.heading).key == "age" for column in block.columns):
+        return
+    series: dict[tuple[str, ...], list[tuple[Column, re.Match[str]]]] = {}
+    for column in block.columns:
+        if parts := _GLUED.fullmatch(column.levels[-1]):
+            series.setdefault((*column.levels[:-1], parts["stem"]), []).append((column, parts))
     for (*above, stem), members in series.items():
         lowers = [int(parts["lower"]) for _, parts in members]
-        steps = {later - earlier for earlier, later in pairwise(lowers)}
         # A code may follow the first word: "PopD5a".
-        meaning = (
-            understand(stem) if not understand(stem).rest else understand(re.sub(r"(?<=[a-z])[A-Z].*a$", "", stem))
-        )
-        if (
-            len(lowers) >= FEWEST_ACROSS["age"]
-            and lowers[0] in (0, 10, 12, 15)
-            and steps <= {1, 4, 5, 10}
-            and not meaning.rest
-        ):
-            for each, parts in members:
-                age = Meaning(facets={"age": parts["age"]})
-                each.meaning = combined([*map(understand, filter(None, above)), meaning, age])
+        stem = re.sub(r"(?<=[a-z])[A-Z].*a$", "", stem) if understand(stem).rest else stem
+        # "pop10" and "pop11" could be years, but hardly "births15" to "births45".
+        starts = lowers[0] == 0 or (lowers[0] in (10, 12, 15) and lowers[-1] >= 40)
+        rises = len(lowers) > 2 and {later - earlier for earlier, later in pairwise(lowers)} <= {1, 4, 5, 10}
+        for column, parts in members if starts and rises and not understand(stem).rest else ():
+            column.levels = (*above, stem, parts["age"])
 
 
 def _dimensions_across(figures: list[Figures], roles: Roles) -> list[str]:
@@ -136,7 +131,6 @@ def read_across(
     block: Block, figures: list[Figures], roles: Roles, reading: Reading
 ) -> tuple[list[Figures], list[str]]:
     """The figures that have a place in the table, each with its `facets` set, and the dimensions across."""
-    _glued_ages(figures, roles)
     _months_as_numbers(figures, roles)
     across = _dimensions_across(figures, roles)
     for facet in across:

@@ -8,7 +8,8 @@ import numpy as np
 from bayesdemo.errors import InputError, Notes
 from bayesdemo.io.cells.sheets import Block, Column, NoTableError, Sheet, letter_of
 from bayesdemo.io.layout.heading_rows import column_headings, names_a_column
-from bayesdemo.io.layout.rows import TOP_ROWS, Kind, Rows
+from bayesdemo.io.layout.rows import SENTENCE, TOP_ROWS, Kind, Rows
+from bayesdemo.io.layout.sections import subject_of
 from bayesdemo.io.request import rows_named
 from bayesdemo.io.text import counted, listing, quoted, text_of
 from bayesdemo.io.vocabulary.headings import understand
@@ -28,7 +29,9 @@ def _heading_rows(rows: Rows, lines: np.ndarray, start: int) -> list[int]:
     found = [start - 1]
     for row in range(start - 2, -1, -1):
         lacking = not any(rows.is_full(below) for below in found)
-        if rows.is_title(row):
+        # A title's own commas may have split it.
+        sentence = len(first := text_of(rows.cells[row, 0])) > SENTENCE and not names_a_column(first)
+        if rows.is_title(row) or (sentence and not lacking and rows.cells[found[0], 0] != ""):
             break
         if not lacking and not (lines[row + 1] == lines[row] + 1 and _is_level(rows.cells[row], rows.figures)):
             break
@@ -69,6 +72,17 @@ def _add_stated(block: Block, preamble: np.ndarray) -> None:
         pair = texts if len(texts) == 2 else re.split(r":\s+", texts[0], maxsplit=1) if len(texts) == 1 else []
         if len(pair) == 2:
             block.stated[pair[0].rstrip(": ")] = pair[1]
+
+
+def _add_corner(block: Block) -> None:
+    """A word such as "Males" in the corner, above ages and beside years, is the table's title."""
+    first, *others = block.columns
+    corner, subjects = understand(first.heading), {subject_of(text_of(cell)) for cell in first.cells[:3]} - {"total"}
+    across = all("period" in understand(column.levels[-1]).facets for column in others[:2])
+    titled = not corner.rest and (corner.measure or corner.facets.keys() & {"sex", "margin"})
+    if titled and across and len(others) > 1 and subjects in ({"age"}, {"month"}):
+        block.titles.append(first.heading)
+        first.levels = (subjects.pop(),)
 
 
 def _without_blank_rows(sheet: Sheet) -> Sheet:
@@ -151,6 +165,7 @@ def _block(sheet: Sheet, rows: Rows, headings: list[int], start: int, told: dict
     block = Block(sheet.source, columns, sheet.rows[body][kept], separator=sheet.separator, tab=sheet.tab, told=told)
     block.heading_rows = sheet.rows[headings].tolist()
     _add_stated(block, sheet.cells[:top])
+    _add_corner(block)
     block.footnotes = [rows.text(row) for row in range(end, len(sheet.rows))[:TOP_ROWS]]
     return block
 

@@ -185,7 +185,7 @@ def correct_meanings(block: Block, reading: Reading) -> None:
         rows = np.any([unwanted, *(column.cells == _IGNORED for column in block.columns)], axis=0)
         block.keep(~rows)
         if ignored or rows.any():
-            size = f"{counted(len(ignored), 'column')} and {counted(rows.sum(), 'row')}"
+            size = f"{counted(len(ignored), 'column')} and {counted(int(rows.sum()), 'row')}"
             reading.notes.add(f"{size} of {block.source} were ignored, as you asked.")
 
 

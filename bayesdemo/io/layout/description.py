@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesdemo.io import origin
 from bayesdemo.io.cells.sheets import Block, Column
-from bayesdemo.io.layout.across import Figures
+from bayesdemo.io.layout.across import Figures, part_glued_ages
 from bayesdemo.io.layout.corrections import label_codes
 from bayesdemo.io.layout.measures import multipliers, name_figures
 from bayesdemo.io.layout.roles import Roles, assign_roles
@@ -107,6 +107,7 @@ def layout_of(block: Block, reading: Reading) -> Layout | None:
     for column in block.columns:
         reading.places.append((block.source, column.heading))
         column.place = len(reading.places)
+    part_glued_ages(block)
     roles = assign_roles(block, reading)
     label_codes(block, roles, reading)
     evidence = [column.cells for column in roles.figures if column.cells.dtype == object]

@@ -60,6 +60,8 @@ def _spell_out_numerals(texts: list[str]) -> None:
 def _drop_footnote_digits(texts: list[str]) -> None:
     """In "Deaths 2" the digit points to a footnote, unless "Deaths 3" shows it to be an age."""
     for at, text in enumerate(list(texts)):
+        if re.fullmatch(r"(?:19|20)\d{3}", text) and {str(int(text[:4]) + step) for step in (-1, 1)} & set(texts):
+            texts[at] = f"{text})"
         if (marked := _NUMBERED.fullmatch(text)) and not parse_age(text):
             # The first number may be the day of a date: "July 1 2".
             stems = (text[: gap.start()] for gap in re.finditer(",? ", text) if gap.start() >= len(marked[1]))

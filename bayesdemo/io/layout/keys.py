@@ -92,7 +92,9 @@ def _parts_of_year(labels: list[str], quarters: bool) -> list[object]:
 
 
 def _ages(labels: list[str], heading: str) -> list[object]:
-    """Labels may be indented with dots, start with a code or with the same words, or add words to "Total"."""
+    """Labels may be indented with dots, start with a code or with the same words, end in a footnote's number, or add
+    words to "Total".
+    """
     numbered = [label for label in labels if re.search(r"\d", label)]
     common = re.sub(r"[^\s,]*$", "", re.split(r"\d", os.path.commonprefix(numbered))[0])  # noqa: RUF071
     if len(numbered) < 2 or not (understand_title(common).measure or understand(common).key):
@@ -104,6 +106,7 @@ def _ages(labels: list[str], heading: str) -> list[object]:
         label != rest and parse_age(rest) for label, rest in zip(labels, uncoded, strict=True) if label[:1].isdecimal()
     ):
         labels = uncoded if len(numbered) > 2 else labels
+    labels = [label if parse_age(label) else re.sub(r"(?<=[^\W\d]|\+)(?: [1-9])+$", "", label) for label in labels]
     ages = parse_ages(labels)
     return [ages[label] or (None if re.search(r"\d", label) else margin(label)) for label in labels]
 

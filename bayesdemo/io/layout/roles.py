@@ -145,7 +145,7 @@ def _without_exponents(column: Column) -> None:
 
 def _named_keys(block: Block, reading: Reading) -> tuple[dict[str, Column], list[Column]]:
     """The key columns, and those passed over because another says the same thing better."""
-    offers: dict[str, list[tuple[tuple[float, ...], Column]]] = {}
+    offers: dict[str, list[tuple[tuple[int, bool, float, bool, int], Column]]] = {}
     for position, column in enumerate(block.columns):
         asked = [role for role, name in reading.columns.items() if is_called(column, name)]
         stated = column.told or (asked[0] if asked else _stated_key(column))

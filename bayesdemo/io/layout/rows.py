@@ -86,7 +86,9 @@ class Rows:
         labels = [text_of(cell) for cell in cells[1:] if _kind(cell) in (Kind.NUMBER, Kind.LABEL)]
         stub_first = _kind(cells[0]) in (Kind.BLANK, Kind.TEXT, Kind.MISSING)
         stub_last = is_period(first) and Kind.TEXT in self.kinds(row)
-        if labels and all(map(is_period, labels)) and (stub_first or stub_last):
+        # A year with a footnote's digit is no period, taken alone.
+        dated = [is_period(label) or (label[:4].isdecimal() and str(int(label[:4]) - 1) in labels) for label in labels]
+        if any(map(is_period, labels)) and all(dated) and (stub_first or stub_last):
             # Figures may look like years, but are not in order.
             years = [label for label in dict.fromkeys(labels) if len(label) == 4]
             return not headed or bool(first) or sorted(years) in (years, years[::-1])
@@ -169,12 +171,16 @@ class Rows:
         return worded and any(not understand(text).rest and understand(text) != Meaning() for text in texts)
 
     def later_tables(self, headings: list[int], lines: np.ndarray) -> list[int]:
-        """The first row of each further table: new headings after a gap, or old ones under a new title."""
-        after = np.flatnonzero(((np.diff(lines) > 1) | (self.filled[:-1] == 1)) & (self.filled[1:] > 1)) + 1
+        """The first row of each further table: new headings, or the old ones under a new title."""
+        top_row = self.cells[headings[0]]
+        same = self.cells[1:] == top_row
+        alike = same[:, 1:].all(axis=1) | (same[:, 0] & names_a_column(top_row[0]))
+        after = np.flatnonzero(((np.diff(lines) > 1) | (self.filled[:-1] == 1) | alike) & (self.filled[1:] > 1)) + 1
         titles = {self.text(row) for row in range(headings[0])}
-        starts, busy = [], headings[-1] + 1
-        for row in after if len(after) < MOST_GAPS else ():
-            if row <= busy or not self._is_heading(row):
+        starts: list[int] = []
+        busy = headings[-1] + 1
+        for row in after.tolist() if len(after) < MOST_GAPS else ():
+            if row <= busy or not (self._is_heading(row) or (same[row - 1, 1:].all() and len(top_row) > 2)):
                 continue
             top = row
             while top > busy + 1 and not self._belongs_above(top - 1, lines):
@@ -185,7 +191,7 @@ class Rows:
             same_page = (said <= titles and not starts) or not said or any(_CONTINUED.search(words(x)) for x in said)
             following = range(row + 1, min(row + TOP_ROWS, len(lines)))
             busy = next((at for at in following if self.fitting(at) and not self._is_heading(at)), len(lines))
-            if busy < len(lines) and not (same_page and (self.cells[row] == self.cells[headings[0]]).all()):
+            if busy < len(lines) and not (same_page and same[row - 1].all()):
                 starts.append(top)
         return starts
 

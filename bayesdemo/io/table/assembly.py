@@ -10,7 +10,7 @@ from bayesdemo.io.table import audit, marks, units
 from bayesdemo.io.table.checks import KEYS
 from bayesdemo.io.table.joining import Records, join
 from bayesdemo.io.table.parts import Part, yearly_stocks
-from bayesdemo.io.table.totals import settle_ages, settle_sexes
+from bayesdemo.io.table.totals import check_places, settle_ages, settle_sexes
 
 
 def _in_order(records: Records) -> Records:
@@ -40,6 +40,7 @@ def _audited(parts: list[Part], reading: Reading) -> Records:
     records = settle_ages(settle_sexes(join(parts, reading), reading), reading)
     if records.labels.index.empty:
         raise InputError(f"{parts[0].source} has only unknowns in the rows chosen, and no series.")
+    check_places(records, reading)
     # A DataFrame's repeated rows are left to the model, which knows which columns it will use.
     if reading.of_files:
         if (kept := audit.single_values(records.labels, records.values, records.addresses, reading)) is not None:

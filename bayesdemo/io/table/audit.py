@@ -34,6 +34,7 @@ class Breakdown:
     end: np.ndarray
     is_part: np.ndarray  # the others are totals or subtotals
     is_unknown: np.ndarray  # which a total may or may not include
+    may_nest: bool = False  # places may lie within others, or be left out
 
 
 def _rounding(figures: np.ndarray, parts: np.ndarray) -> np.ndarray:
@@ -59,19 +60,19 @@ def _gaps(by: Breakdown, figures: np.ndarray) -> pd.DataFrame:
     parts[cell[own], span[own]] = figures[rows][own]
     unknown = np.bincount(cell, np.where(by.is_unknown[rows], figures[rows], 0))
 
-    shared = (np.minimum(end[:, None], end) - np.maximum(start[:, None], start)).clip(min=0)
-    inside = shared == (end - start)[:, None]
     # A part given twice is the matter of another check.
     totals = whole[rows] & (given.max(axis=1, initial=0) == 1)[cell]
-    at = cell[totals], span[totals]
+    which, spans = pd.factorize(span[totals])
+    shared = (np.minimum(end[:, None], end[spans]) - np.maximum(start[:, None], start[spans])).clip(min=0)
+    inside, at = shared == (end - start)[:, None], (cell[totals], which)
     total, least, count = figures[rows][totals], (parts @ inside)[at], (given @ inside)[at]
     most = (parts @ (shared > 0))[at] + unknown[at[0]]
     noise = _rounding(parts, count)
     # Parts that do not cover a total only bound it, unless they are seen to make it up.
-    complete = (given @ shared)[at] >= (end - start)[at[1]]
-    fullest = count == pd.Series(count).groupby(at[1]).transform("max").to_numpy()
+    complete = (given @ shared)[at] >= (end - start)[spans][which]
+    fullest = count == pd.Series(count).groupby(which).transform("max").to_numpy()
     equal = pd.Series(np.abs(total - least) <= noise)
-    complete |= fullest & (equal.groupby([at[1], fullest]).transform("mean").to_numpy() >= 0.5) & (count > 1)
+    complete |= fullest & (equal.groupby([which, fullest]).transform("mean").to_numpy() >= 0.5) & (count > 1)
     signed = (parts < 0).any()
     excess, shortfall = np.minimum(least, most) - total, total - np.maximum(least, most)
     gap = np.maximum(np.where(complete | ~signed, excess, 0), np.where(complete, shortfall, 0))
@@ -93,12 +94,12 @@ def are_sums(figures: np.ndarray, whole: np.ndarray, cell: np.ndarray) -> bool:
 
 
 def check_totals(by: Breakdown, figures: pd.Series, addresses: np.ndarray, adds_up: bool, reading: Reading) -> None:
-    """Figures of an unknown kind are held to their totals if most of them add up."""
+    """Places, and figures of an unknown kind, are held to their totals if most of them add up."""
     values, name = figures.to_numpy(dtype=float), str(figures.name)
     if (by.is_part | by.is_unknown).all() or not by.is_part.any() or (name in MEASURES.values() and not adds_up):
         return
     gaps = _gaps(by, values)
-    if not gaps["differs"].any() or not (adds_up or gaps["agrees"].mean() >= 0.5):
+    if not gaps["differs"].any() or not ((adds_up and not by.may_nest) or gaps["agrees"].mean() >= 0.5):
         return
     failing = gaps[gaps["fails"]]
     shown = (failing if len(failing) else gaps[gaps["differs"]].nlargest(1, "gap")).iloc[0]

@@ -1,4 +1,4 @@
-"""Totals over sexes and ages: checked against their parts, and left out where they would count people twice."""
+"""Totals over sexes, ages and places: checked against their parts, and left out where they would count twice."""
 
 import numpy as np
 import pandas as pd
@@ -8,10 +8,13 @@ from bayesdemo.errors import Notes
 from bayesdemo.io import origin
 from bayesdemo.io.request import Reading
 from bayesdemo.io.table import audit
+from bayesdemo.io.table.checks import KEYS
 from bayesdemo.io.table.joining import Records, side_by_side
 from bayesdemo.io.table.keys import ALL_AGES, OPEN_AGE, UNKNOWN_AGE, note_unknowns
-from bayesdemo.io.text import counted, flag, group_numbers, listing
-from bayesdemo.io.vocabulary import COUNTS
+from bayesdemo.io.text import counted, distinct, flag, follows, group_numbers, listing
+from bayesdemo.io.vocabulary import COUNTS, TOTALS
+from bayesdemo.io.vocabulary.headings import is_remark
+from bayesdemo.io.vocabulary.spelling import words
 
 # A projection can use these as totals beside a population by age.
 _FLOWS = ("births", "deaths", "net_migration")
@@ -21,6 +24,11 @@ WIDEST_BARE_GROUP, OPEN_FROM = 10, 85
 
 def _adds_up(name: str) -> bool:
     return name in COUNTS or name.startswith("deaths_")
+
+
+def _check(by: audit.Breakdown, records: Records, reading: Reading) -> None:
+    for name, figures in records.values.items():
+        audit.check_totals(by, figures, records.addresses[name].to_numpy(), _adds_up(name), reading)
 
 
 def _without_unknowns(records: Records, unknown: np.ndarray, role: str, reading: Reading) -> Records:
@@ -34,9 +42,22 @@ def settle_sexes(records: Records, reading: Reading) -> Records:
     unknown = ~(female | male | total)
     if total.any() and not total.all():
         by = audit.Breakdown("sexes", records.groups("sex"), 1.0 * male, 2.0 - female, female | male, unknown)
-        for name, figures in records.values.items():
-            audit.check_totals(by, figures, records.addresses[name].to_numpy(), _adds_up(name), reading)
+        _check(by, records, reading)
     return _without_unknowns(records, unknown, "sex", reading)
+
+
+def check_places(records: Records, reading: Reading) -> None:
+    """A "Total" among the labels of any other column. It stays in the table, as a series of its own."""
+    texts = [name for name in records.labels if name not in KEYS and not is_remark(name)]
+    for name in texts:
+        codes, labels = distinct(records.labels[name].array)
+        totals = [code for code, label in enumerate(labels) if words(label) in TOTALS]
+        if len(totals) == 1 and len(labels) > 2:
+            whole, start = codes == totals[0], 1.0 * codes - (codes > totals[0])
+            cell = records.groups(*(other for other in texts if follows(codes, pd.factorize(records.labels[other])[0])))
+            ends = np.where(whole, 0, start), np.where(whole, len(labels) - 1, start + 1)
+            by = audit.Breakdown(f"parts by {name}", cell, *ends, ~whole, np.zeros_like(whole), may_nest=True)
+            _check(by, records, reading)
 
 
 def _place_open_groups(records: Records, notes: Notes) -> Records:

@@ -39,7 +39,7 @@ _GLOSS = re.compile(r"(?<=x) - .*\bages? x\b.*")
 _BRACKETS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
 _TITLE_BREAKS = re.compile(r"[,:;()\[\]\t（）]|\. | [-–] ")
 _NUMBERED = re.compile(rf"^{pattern('text.table').pattern}\.? ?\d[\d.]*[a-z]?\b")
-_BREAK_WORDS = listed("text.breaks")
+_BREAK_WORDS, _OF = listed("text.breaks"), pattern("text.of")
 _PIECES = re.compile(r"\s*(?:[;|]|!!)\s*|(?<!\d) - | - (?!\d)")
 # These would pass for a rate by age once "total" is set aside.
 _NOT_MEASURES = spellings("total fertility rate, total fertility, fertility rate total")
@@ -201,8 +201,8 @@ def understand(heading: str) -> Meaning:
         label = heading
     label = _GLOSS.sub("", _BREAKDOWN.sub("", label))
     text = words(label)
-    if ":" in label and (whole := _in_pieces(label)):
-        return whole
+    if ":" in label and (pieced := _in_pieces(label)):
+        return pieced
     if key := _key(label):
         return Meaning(key=key, reference_date=_take(_DATES, text)[0])
     if facet := _facet(label):
@@ -231,12 +231,18 @@ def clauses_of(title: str) -> list[str]:
     return [clause.strip() for clause in _TITLE_BREAKS.split(parted) if words(clause)]
 
 
+def _subject(clause: str) -> Meaning:
+    """The "population of Northland" is a population, where the "growth of the population" is not."""
+    meaning, start = _quantity(clause), _quantity(_OF.split(clause)[0])
+    return start if meaning.rest and start.measure in ("population", "deaths", "births") else meaning
+
+
 def understand_title(title: str) -> Meaning:
     """A title is mostly other words, so its clauses are taken one by one: "Norway, Deaths (period 1x1)"."""
     if title in ("F", "M"):
         return Meaning(facets={"sex": SEXES[title.lower()]})
     text = re.sub(r"\b(?:19|20)\d\d\b", " ", _NUMBERED.sub("", fold(title)))
-    clauses = [_quantity(clause) for clause in clauses_of(text)]
+    clauses = [_subject(clause) for clause in clauses_of(text)]
     clear = [clause for clause in clauses if not clause.rest]
     measures = {clause.measure for clause in clear} - {None}
     sexes = {clause.facets["sex"] for clause in clear if clause.facets}
@@ -263,7 +269,7 @@ def margin(label: str) -> str | None:
 def parse_sex(label: str) -> str | None:
     """Also reads coded labels, and those that repeat their column's name: "F:Females", "1 Men", "Sex - Total"."""
     named = words(without_footnote(label).rpartition(":")[2]).split()
-    text = re.sub(r"^\d+ ", "", " ".join(word for word in named if KEYS.get(word) != "sex"))
+    text = re.sub(r"^\d+ | \d$", "", " ".join(word for word in named if KEYS.get(word) != "sex"))
     for phrase in (" ".join(named), text):
         if sex := SEXES.get(phrase.replace(" ", "")):
             return sex

@@ -14,7 +14,7 @@ from bayesdemo.demography.periods import Period
 from bayesdemo.demography.periods import label as period_label
 from bayesdemo.errors import InputError
 from bayesdemo.io.text import listing
-from bayesdemo.io.vocabulary import listed, section
+from bayesdemo.io.vocabulary import listed, pattern, section
 from bayesdemo.io.vocabulary.spelling import fold, without_footnote, words
 
 type DateOrder = Literal["dmy", "mdy"]
@@ -35,7 +35,8 @@ NOT_WEEKS = (
 
 ROMAN = {numeral: value for value, numeral in enumerate(words("i ii iii iv v vi vii viii ix x xi xii").split(), 1)}
 _LETTERS = dict.fromkeys(listed("periods.quarter"), "Q") | dict.fromkeys(listed("periods.month"), "m")
-_FILLERS = listed("periods.fillers", "marks.provisional", "marks.partial")
+_FILLERS = listed("periods.fillers")
+_UNFINISHED = pattern("marks.provisional", "marks.partial")
 _CLOCK = re.compile(r"[t ]\s*\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m|z|utc|[-+]\d\d:?\d\d)?$")
 # What midnight on the first of a month becomes in a time zone further west.
 _ZONED_EVENING = re.compile(r"[t ](?:1\d|2[0-3]):[03]0(?::00(?:\.0+)?)?\s*(?:z|utc|[-+]\d\d:?\d\d)$", re.IGNORECASE)
@@ -73,9 +74,9 @@ def _shape(label: str) -> tuple[str, list[int]]:
     text = _CLOCK.sub("", fold(without_footnote(label)))
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)?$", r"\1-\2-\3", re.sub(r"^x(?=\d{4})|(?<=^\d{4})\.0+$", "", text))
     text = re.sub(r"(?<=\d{4})t(?=[iv]+$)", " t ", text)  # Spain's "2005TIV"
-    text = re.sub(r"(?<=^\d{4})(?:-?a1|jj00)$", "", text)  # the whole year, in SDMX and in the Netherlands
+    text = re.sub(r"(?<=^\d{4})(?:-?a1|jj00| ?[a-f])$", "", text)  # a whole year's code, or a footnote
     shape, numbers = "", []
-    for token in words(text).split():
+    for token in _UNFINISHED.sub("", words(text)).split():
         if token.isdecimal() and (len(token) <= 2 or (len(token) == 4 and int(token) in YEARS)):
             shape += "Y" if len(token) == 4 else "n"
             numbers.append(int(token))
