@@ -48,7 +48,7 @@ def main(folder: Path) -> None:
 
     others = large[~large["code"].isin(cases("cohort").str.split("-").str[0].astype(int))]
     ages = by_age_and_sex(folder / "data").merge(others["code"])
-    people = ages[["code", "year", "sex", "age", "population"]].astype({"age": str})
+    people = ages[["code", "year", "sex", "age", "population"]].dropna().astype({"age": str})
     everyone = people.groupby(["code", "year"], as_index=False)["population"].sum().assign(sex="total", age="total")
     truth = pd.concat([people, everyone]).melt(["code", "year", "sex", "age"])
     results += [coverage("cohort", ages, truth, origin, origin + 20) for origin in (1990, 2000)]

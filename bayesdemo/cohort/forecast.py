@@ -37,8 +37,8 @@ class CohortForecast(Forecast):
         self, year: int | None = None, *, start: int = 0, stop: int | None = None, sex: str = TOTAL
     ) -> float:
         """That the population, or a band of it, is smaller in a year (by default the last) than it was last counted."""
-        today = _band(self.history["population"].isel(time=-1), start, stop, sex)
-        return float((self.age_band(start, stop, sex=sex).sel(time=self._checked_year(year)) < today.item()).mean())
+        then, today = self.draws["population"].sel(time=self._checked_year(year)), self.history["population"][-1]
+        return float((_band(then, start, stop, sex) < _band(today, start, stop, sex).item()).mean())
 
     def yearly(self) -> xr.Dataset:
         """The draws for every year. Steps of five or more years are divided smoothly, and the accounts still close."""

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from bayesdemo.core import figures, phrases
+from bayesdemo.core.summary import quantiles
 from bayesdemo.demography.lexis import Triangles
 from bayesdemo.errors import InputError
 
@@ -66,7 +67,7 @@ def population_diagram(history: xr.DataArray, draws: xr.DataArray) -> Figure:
     """The observed population and the forecast's median, both sexes together, with the largest cohort outlined."""
     # The open group is left out: it holds many cohorts, and would take the top of the colour scale.
     past = history.sum("sex", skipna=False).isel(age=slice(-1))
-    ahead = draws.sum("sex").isel(age=slice(-1)).median("draw")
+    ahead = quantiles(draws.sum("sex", skipna=False).isel(age=slice(-1)), [0.5])[0]
     surface = xr.concat([past.reset_coords(drop=True), ahead.reset_coords(drop=True)], "time").transpose("time", "age")
     last = past.dropna("time", how="all").isel(time=-1)
     ages, origin = surface["age"].values, float(ahead["time"][0])

@@ -43,6 +43,7 @@ class MigrationForecast(Forecast):
         step, year = self.fit.observed.attrs["step"], int(last["time"])
         period = str(year) if step == 1 else f"the {step} years from {year}"
         return [
+            *super().headline(),
             f"Net migration in {period}, for a population of its latest size: "
             f"{phrases.interval(last, unit=phrases.unit_of(last))}.",
             f"The chance that more people then come than leave is {phrases.chance(float((last > 0).mean()))}.",

@@ -88,11 +88,14 @@ def _aligned(series: list[np.ndarray]) -> np.ndarray:
     return panel
 
 
-def _of_totals(group: list[Past]) -> dict[str, float]:
-    """The usual gains are learned from five-year steps alone, since few populations have yearly figures by age."""
+def _of_totals(group: list[Past]) -> dict[str, Any]:
+    """Yearly figures by age are too few to tell the usual gains, but are not smoothed, so need less widening."""
     gains, step = _aligned([past.gains for past in group]), group[0].step
     if group[0].steps == YEARLY:
-        return _dynamics(Level(gains, {}), step)
+        learned, counted = _dynamics(Level(gains, {}), step), [past.has_ages for past in group]
+        if sum(counted) < FEWEST_POPULATIONS:
+            return learned
+        return learned | {"if_by_age": _width(Level(gains[:, counted], learned), step)}
     traits = _aligned([past.traits for past in group])
 
     def error_of(values: Mapping[str, float]) -> float:
@@ -143,14 +146,14 @@ def _mode(priors: _Priors, loss: Callable[[dict[str, float]], float]) -> dict[st
 
 
 def _dynamics(panel: Level, step: int) -> dict[str, float]:
-    cells = panel.rates[..., None] if panel.contrast is None else panel.rates[..., np.tile(_RELIABLE, 2)][..., 1::3]
-    trials = _Trials(cells, step)
-    course = _mode(_COURSE, trials.loss)
-    seen = replace(panel, learned=course).seen
-    surprises = seen["rate"] - level.expected(np, seen, course)
+    course = _mode(_COURSE, _Trials.of(panel, step).loss)
+    surprises = _surprises(replace(panel, learned=course))
     learned = course | _mode(_NOISE, lambda noise: -logsumexp(_log_weights(surprises, noise)[-1], axis=-1).sum())
-    slight = _SLIGHT_SCORE * step if panel.contrast is None else _SLIGHT_SCORE_OF_BANDS
-    return learned | _width(trials, learned, _log_weights(surprises, learned), slight)
+    return learned | _width(replace(panel, learned=learned), step)
+
+
+def _surprises(panel: Level) -> np.ndarray:
+    return panel.seen["rate"] - level.expected(np, panel.seen, panel.learned)
 
 
 def _noises(learned: Mapping[str, Any]) -> np.ndarray:
@@ -169,6 +172,12 @@ class _Trials:
 
     rates: np.ndarray
     step: int
+
+    @classmethod
+    def of(cls, panel: Level, step: int) -> "_Trials":
+        """Every third band will do."""
+        rates = panel.rates
+        return cls(rates[..., None] if panel.contrast is None else rates[..., np.tile(_RELIABLE, 2)][..., 1::3], step)
 
     @cached_property
     def origins(self) -> np.ndarray:
@@ -197,8 +206,11 @@ class _Trials:
         return np.nansum(np.log(_mean(sizes, (0, 1, 3)) + _SLIGHT_ERROR * self.step))
 
 
-def _width(trials: _Trials, learned: Mapping[str, float], weights: np.ndarray, slight: float) -> dict[str, float]:
+def _width(panel: Level, step: int) -> dict[str, float]:
     """By the quantile score, with each error over its own forecast's width, so that small ones count too."""
+    learned, trials = panel.learned, _Trials.of(panel, step)
+    slight = _SLIGHT_SCORE * step if panel.contrast is None else _SLIGHT_SCORE_OF_BANDS
+    weights = _log_weights(_surprises(panel), learned)
     rng, errors = np.random.default_rng(0), trials.errors(learned)
     own = _noises(learned)[np.argmax(weights[trials.origins - 1], axis=-1)][..., None]
     shocks = rng.standard_t(level.FREEDOM, (len(errors), _DRAWS, 1, 1)) * learned["noise"]

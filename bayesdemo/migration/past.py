@@ -76,7 +76,9 @@ class Past:
     def whole(self, learned: Mapping[str, Any]) -> Level:
         """The whole population's gains, beyond what is usual for one so young or old."""
         usual = usual_gains(self.traits, learned[f"{FIVE_YEARLY}level"]) * self.step / self.stretch / 5
-        return Level(self.gains - usual, learned[f"{self.steps}level"], self.steps, usual=float(usual[-1]))
+        own = learned[f"{self.steps}level"]
+        own = {**own, **own.get("if_by_age", {})} if self.has_ages else own
+        return Level(self.gains - usual, own, self.steps, usual=float(usual[-1]))
 
     @cached_property
     def departures(self) -> ages.Departures:

@@ -105,7 +105,9 @@ WORLDS = {
 }
 FLAWS = {
     "short": Flaw(lambda world, _: replace(world, data=world.data.query("year >= 2010"))),
-    "censuses alone": Flaw(lambda world, _: replace(world, data=world.data.drop(columns=_COUNTS[1:])), "no death rates"),
+    "censuses alone": Flaw(
+        lambda world, _: replace(world, data=world.data.drop(columns=_COUNTS[1:])), "no death rates"
+    ),
     "tiny": Flaw(_tiny),
     "rounded": Flaw(lambda world, _: replace(world, data=world.data.round({"population": -3}))),
     "cut": Flaw(lambda world, _: replace(world, data=world.data.query("year != 2000"))),

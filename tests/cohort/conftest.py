@@ -74,7 +74,11 @@ def forecast_of():
         posterior = xr.Dataset({name: ("draw", np.full(draws, middle)) for name, middle in middles.items()})
         future, rng = model.future(observed, horizon, None), np.random.default_rng(1)
         posterior = posterior.assign(model.jump_off(observed, posterior, rng))
-        scales = [name for name in middles if name.endswith("noise") or name.startswith(("mortality_level", "mortality_drift"))]
+        scales = [
+            name
+            for name in middles
+            if name.endswith("noise") or name.startswith(("mortality_level", "mortality_drift"))
+        ]
         posterior = posterior.assign({name: noise * posterior[name] for name in scales})
         simulated = model.simulate(observed, posterior, future, scenario or {}, rng, notes)
         return CohortForecast(Fit(model, tidy, observed, xr.DataTree(), 1, notes, {}), simulated, notes, scenario or {})

@@ -88,9 +88,7 @@ def test_the_rates_are_those_of_the_parts_themselves(table, forecast_of):
 
 def test_a_villages_births_vary_by_chance(country, forecast_of):
     village = country("death_rate", "births", step=1, size=4000).round({"births": 0})
-    births = (
-        forecast_of(village, 1, draws=1000, noise=0).draws["births"].sum("sex")
-    )
+    births = forecast_of(village, 1, draws=1000, noise=0).draws["births"].sum("sex")
     assert 0.9 < births.var() / births.mean() < 2.5
 
 
