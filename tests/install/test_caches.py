@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+import bayesdemo
+
 KERNEL = """
 from bayesdemo.core.caches import compiled
 from filters.steps import step
@@ -82,3 +84,8 @@ def test_a_writable_home_and_the_users_own_settings_are_left_alone(homeless, tmp
     assert python(CHOSEN, env=homeless | {"HOME": str(tmp_path)}) == ["None", "None"]
     own = {"NUMBA_CACHE_DIR": "mine", "PYTENSOR_FLAGS": "base_compiledir=mine"}
     assert python(CHOSEN, env=homeless | own) == list(own.values())
+
+
+def test_numba_keeps_nothing_on_disk_under_a_name_of_its_own_choosing():
+    sources = [path for path in Path(bayesdemo.__file__).parent.rglob("*.py") if path.name != "caches.py"]
+    assert [path.name for path in sources if "cache=True" in path.read_text(encoding="utf-8")] == []
