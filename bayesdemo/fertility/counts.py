@@ -17,6 +17,8 @@ COUNTLESS = 1e8
 _RECENT_STEPS, _PRIME = 20, 0.25
 # It counts only if it stands this many standard errors above none.
 _CLEAR = 2.0
+# Counts are no counts of persons if this many changes show less than this share of the variance of chance.
+_FEWEST_CHANGES, _TOO_SMOOTH = 20, 0.1
 # The usual peak rate, its age and the spread of mothers' ages; and how far their logarithms may lie from those.
 _USUAL_BELL, _BELL_SPREADS = np.array([0.12, 29, 6]), np.array([0.7, 0.1, 0.15])
 _FILLING_ROUNDS = 3
@@ -74,17 +76,31 @@ def _bell(births: np.ndarray, exposure: np.ndarray, ages: np.ndarray, hidden: np
     return rates(minimize(loss, np.zeros(3), method="Nelder-Mead", options={"initial_simplex": np.eye(4, 3)}).x)
 
 
-def women_implied(children: np.ndarray, step: int) -> float:
-    """How many women at each single age would make (time, age) rates, times their widths, zigzag as these do.
+def _zigzags(children: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
+    """Recent (time, age) rates times their widths, at the prime ages; and their changes from step to step.
 
-    Real change runs on from step to step and from age to age; chance takes itself back.
+    The changes are on a scale where chance alone gives them a variance of 2 over the women at each single age.
     """
     recent = children[~np.isnan(children).all(axis=1)][-_RECENT_STEPS:]
     typical = np.nansum(recent, axis=0)
     prime = recent[:, typical >= _PRIME * typical.max()]
     # Twice the root of a count has variance 1, and a second difference over age multiplies that by 6.
     order = 2 * (prime.shape[1] > 2)
-    changes = np.diff(np.diff(2 * np.sqrt(prime * step), axis=0), order, axis=1) / (6**0.5 if order else 1)
+    return prime, np.diff(np.diff(2 * np.sqrt(prime * step), axis=0), order, axis=1) / (6**0.5 if order else 1)
+
+
+def too_smooth(children: np.ndarray, step: int, women: float) -> bool:
+    """Whether the rates change far less than chance would make them, among so many women at each single age."""
+    changes = _zigzags(children, step)[1]
+    return bool((~np.isnan(changes)).sum() >= _FEWEST_CHANGES and np.nanmean(changes**2) < _TOO_SMOOTH * 2 / women)
+
+
+def women_implied(children: np.ndarray, step: int) -> float:
+    """How many women at each single age would make the rates zigzag as they do.
+
+    Real change runs on from step to step and from age to age; chance takes itself back.
+    """
+    prime, changes = _zigzags(children, step)
     undone = -(changes[1:] * changes[:-1])
     undone, women = undone[~np.isnan(undone)], COUNTLESS
     if undone.size > 3 and undone.mean() > _CLEAR * undone.std() / np.sqrt(undone.size):

@@ -12,7 +12,7 @@ from bayesdemo import io
 from bayesdemo.core import phrases
 from bayesdemo.demography.ages import ratio
 from bayesdemo.errors import InputError, Notes
-from bayesdemo.fertility.counts import COUNTLESS, women_implied
+from bayesdemo.fertility.counts import COUNTLESS, too_smooth, women_implied
 
 _DIMS = ("time", "age")
 _CHILDBEARING, _USUAL_AGES, _PRIME_AGES = (10, 60), (15, 45), (20, 40)
@@ -20,6 +20,8 @@ _CHILDBEARING, _USUAL_AGES, _PRIME_AGES = (10, 60), (15, 45), (20, 40)
 _PLAUSIBLE_TFR = (0.3, 12)
 # Ages that are missing from a step do not spoil its TFR if they usually have less than this share of the births.
 _NEGLIGIBLE = 0.005
+# With this many women at each age, chance hardly matters.
+_MANY_WOMEN = 20_000
 
 
 def read_fertility(table: pd.DataFrame, suppressed_below: float | None, notes: Notes) -> xr.Dataset:
@@ -129,6 +131,13 @@ def _by_age(grid: xr.Dataset, measure: str, notes: Notes) -> xr.Dataset:
     elif _PLAUSIBLE_TFR[0] < _usual_tfr(rates := values, widths) / 1000 < _PLAUSIBLE_TFR[1]:
         notes.add("The rates are taken to be for 1,000 women.")
         rates = values / 1000
+    women = np.nansum(exposure, axis=1) / widths.sum()
+    if 0 < (most := women.max() / step) < _MANY_WOMEN and too_smooth(rates * widths, step, most):
+        notes.add(
+            "The rates are smoother than chance allows among so few women, as when counts are in thousands or were "
+            "smoothed. So only the rates are used."
+        )
+        exposure = exposure * np.nan
     if np.isnan(exposure).all():
         exposure = np.tile(women_implied(rates * widths, step) * widths * step, (len(rates), 1))
         _note_implied(exposure[0, 0] / widths[0] / step, notes)
@@ -142,15 +151,13 @@ def _by_age(grid: xr.Dataset, measure: str, notes: Notes) -> xr.Dataset:
     if (gaps := np.isnan(rates) & ~hidden & ~np.isnan(rates).all(axis=1, keepdims=True)).any():
         notes.add(f"{gaps.sum():,} of the rates by age are missing, or have no women behind them, and were left out.")
     _check_level(np.nansum(rates * widths, axis=1))
+    women = np.nansum(exposure, axis=1) / widths.sum()
     variables = {
         "fertility_rate": (_DIMS, rates),
         "exposure": (_DIMS, exposure),
         "suppressed": (_DIMS, hidden),
         "tfr": ("time", np.where(whole, np.nansum(rates * widths, axis=1), given)),
-        "women": (
-            "time",
-            np.where(np.nansum(exposure, axis=1) > 0, np.nansum(exposure, axis=1) / widths.sum(), COUNTLESS),
-        ),
+        "women": ("time", np.where(women > 0, women, COUNTLESS)),
     }
     return xr.Dataset(variables, grid.coords)
 

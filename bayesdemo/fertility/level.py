@@ -13,6 +13,8 @@ import numpy as np
 from bayesdemo.core.process import Array, Arrays
 
 STATES = ("level", "swing", "drift")
+#: The parameters that are each population's own, and are sampled. The others are learned.
+OWN = ("level_noise", "pace", "long_run")
 REPLACEMENT = 2.1
 # The transition gets under way over about this much of log TFR, on either side of the learned `onset`.
 _ONSET_WIDTH = 0.1

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from bayesdemo.core.learning_model import LearningModel
 from bayesdemo.core.panel import Panel
 from bayesdemo.core.parts import joined
 from bayesdemo.core.points import Replication
-from bayesdemo.core.priors import Prior, bounded, centre_and_spread, parse_prior
+from bayesdemo.core.priors import Beta, Prior, bounded, centre_and_spread, parse_prior
 from bayesdemo.core.process import Array, Arrays, Future, Process
 from bayesdemo.core.reference import Reference
 from bayesdemo.core.scenarios import Setting, scenario_paths
@@ -34,8 +34,8 @@ SETTINGS = {
 }
 _ABOUT = {
     "level_noise": "size of a year's surprise in the TFR, as a share of it",
-    "pace": "share by which the TFR falls in a year while it is far above replacement",
-    "long_run": "the TFR toward which fertility is drawn once it is near or below replacement",
+    "pace": "share by which the TFR falls in a year in the midst of the transition",
+    "long_run": "the TFR toward which fertility is drawn once the transition is over",
     "age_noise": "size of the yearly trend in the share of births at age 30, as a part of that share",
 }
 
@@ -66,9 +66,8 @@ class Fertility(LearningModel):
 
     def default_priors(self) -> dict[str, Prior]:
         learned = self.vintage["fertility"]
-        return {
-            name: replace(parse_prior(learned[name]), about=about) for name, about in _ABOUT.items()
-        } | crises.PRIORS
+        own = {name: replace(parse_prior(learned[name]), about=about) for name, about in _ABOUT.items()}
+        return own | crises.PRIORS
 
     @classmethod
     def learn(cls, panel: Panel, notes: Notes) -> Mapping[str, Mapping[str, Any]]:
@@ -90,9 +89,7 @@ class Fertility(LearningModel):
         import pymc as pm
 
         with pm.Model.get_context(error_if_none=False) or pm.Model() as model:
-            noise, pace, long_run = (
-                self.priors[name].variable(prefix + name) for name in ("level_noise", "pace", "long_run")
-            )
+            noise, pace, long_run = (self.priors[name].variable(prefix + name) for name in level.OWN)
             self._totals(observed).observe(f"{prefix}log_tfr", noise, pace, pm.math.log(long_run))
             if "age" in observed.dims:
                 age_noise = self.priors["age_noise"].variable(f"{prefix}age_noise")
@@ -147,7 +144,7 @@ class Fertility(LearningModel):
     def _tfr(self, future: Future, observed: xr.Dataset) -> Array:
         """Of (draw, year), beginning with that of the data's last step."""
         xp, drawn, learned = future.xp, future.posterior, self.vintage["fertility"]["level"]
-        parameters = {**learned, **{name: drawn[name] for name in ("level_noise", "pace", "long_run")}}
+        parameters = {**learned, **{name: drawn[name] for name in level.OWN}}
         start, first = {name: drawn[f"last_{name}"] for name in level.STATES}, drawn["last_mean_level"]
         shocks = {
             "surprise": future.student("surprise", learned["freedom"], "year"),
@@ -179,16 +176,16 @@ class Fertility(LearningModel):
 
     def jump_off(self, observed: xr.Dataset, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         ends = self._totals(observed).states(rng, *_terms(posterior))
-        states: dict[str, Any] = {
-            f"last_{name}": ("draw", end) for name, end in zip(totals.STATES, ends.T, strict=True)
-        }
+        states = {f"last_{name}": xr.Variable("draw", end) for name, end in zip(totals.STATES, ends.T, strict=True)}
         if observed.attrs["crisis_level"] is not None:
-            priors = {name: self.priors[name] for name in crises.PRIORS}
-            states |= {name: ("draw", rng.beta(item.alpha, item.beta, len(ends))) for name, item in priors.items()}
+            for name in crises.PRIORS:
+                prior = cast(Beta, self.priors[name])
+                states[name] = xr.Variable("draw", rng.beta(prior.alpha, prior.beta, len(ends)))
         if "age" not in observed.dims:
             return xr.Dataset(states)
-        halves = np.split(self._ages(observed).states(rng, posterior["age_noise"].values[:, None]), 2, axis=1)
-        states |= {f"last_{name}": (("draw", "age"), end) for name, end in zip(pattern.STATES, halves, strict=True)}
+        ends = self._ages(observed).states(rng, posterior["age_noise"].values[:, None])
+        for name, end in zip(pattern.STATES, np.split(ends, 2, axis=1), strict=True):
+            states[f"last_{name}"] = xr.Variable(("draw", "age"), end)
         return xr.Dataset(states, {"age": observed["age"].values})
 
     def replicate(self, observed: xr.Dataset, posterior: xr.Dataset, rng: np.random.Generator) -> Replication:
@@ -222,7 +219,7 @@ class Fertility(LearningModel):
 
     def _typical(self) -> dict[str, float]:
         """The level's learned values, and the middle of each prior."""
-        priors = {name: self.priors[name] for name in ("level_noise", "pace", "long_run")}
+        priors = {name: self.priors[name] for name in level.OWN}
         middles = {name: bounded(prior, centre_and_spread(prior)[0]) for name, prior in priors.items()}
         return {**self.vintage["fertility"]["level"], **middles}
 
@@ -235,5 +232,5 @@ class Fertility(LearningModel):
 
 
 def _terms(posterior: xr.Dataset) -> tuple[np.ndarray, ...]:
-    noise, pace, long_run = (posterior[name].values[:, None] for name in ("level_noise", "pace", "long_run"))
+    noise, pace, long_run = (posterior[name].values[:, None] for name in level.OWN)
     return noise, pace, np.log(long_run)

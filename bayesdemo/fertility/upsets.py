@@ -22,7 +22,7 @@ _SWITCH = "detect_crises=False"
 
 
 def prepared(observed: xr.Dataset, typical: Arrays, noise: Prior, detect: bool, notes: Notes) -> xr.Dataset:
-    """What the filters need, and `excess`: the last log TFR if that is of a crisis still under way, or else NaN."""
+    """What the filters need, and `crisis_level`: the last log TFR, if that is of a crisis still under way."""
     left_out = observed["excluded"].values | observed["partial"].values
     if observed["partial"].any():
         years = phrases.listed(observed["time"].values[observed["partial"].values])
@@ -93,10 +93,8 @@ def _jumps(observed: xr.Dataset, notes: Notes) -> np.ndarray:
 def _note_heaping(fitted: xr.Dataset, notes: Notes) -> None:
     if "age" not in fitted.dims or not np.isin(np.arange(24, 42), fitted["age"]).all():
         return
-    births, rates = (
-        (fitted["fertility_rate"] * fitted["exposure"]).sum("time"),
-        fitted["fertility_rate"].mean("time") + 1e-6,
-    )
+    births = (fitted["fertility_rate"] * fitted["exposure"]).sum("time")
+    rates = fitted["fertility_rate"].mean("time") + 1e-6
     before, at, after = (np.log(rates.sel(age=np.arange(25, 41, 5) + by).values) for by in (-1, 0, 1))
     # Five-year rates that are repeated at each single age make steps, which are no heaps.
     is_stepped = np.abs(at - after).max() < _HEAPING / 2
@@ -117,21 +115,20 @@ def _crises(fitted: xr.Dataset, typical: Arrays, noise: Prior, notes: Notes) -> 
     fits = table.log_student((record.seen[:, None] - predicted)[scored], scales[scored], typical["freedom"]).sum(axis=0)
     # A calm record is judged as one of the usual noise would be, and the t's scale is less than its deviation.
     usual = max(rungs[fits.argmax()], typical["level_noise"]) * np.sqrt(1 + 2 / typical["freedom"])
-    raised, nudge = record.with_each_raised(1e-3), 1e-3
+    raised = record.with_each_raised(nudge := 1e-3)
     predicted, scales, _ = totals.predictions(raised, {**typical, "level_noise": usual})
     errors = (raised.seen - predicted)[scored] / scales[scored, :1]
     effects = (errors[:, 1:] - errors[:, :1])[:, known] / nudge
-    # The first year has nothing before it, so no more is asked of it than to stay near the others.
     score, information = effects.T @ errors[:, 0], effects.T @ effects + 1e-6 * np.eye(len(known))
 
     found: list[int] = []
     for sign, what in ((-1, "Fertility was far below its trend"), (1, "Fertility was far above its trend")):
         rest = np.flatnonzero(~np.isin(np.arange(len(known)), found))
-        runs = crises.find(
-            sign * score[rest], information[np.ix_(rest, rest)], least=_LEAST_CRISIS, longest=crises.LONGEST_YEARS
-        )
+        among = information[np.ix_(rest, rest)]
+        runs = crises.find(sign * score[rest], among, least=_LEAST_CRISIS, longest=crises.LONGEST_YEARS)
         crises.report(what, fitted["time"].values[known], rest[runs], notes, switch=_SWITCH)
         found += rest[runs].tolist()
+        # What is left to explain, once these have been allowed for.
         if found:
             explained = information[:, found] @ np.linalg.pinv(information[np.ix_(found, found)])
             score, information = score - explained @ score[found], information - explained @ information[found]

@@ -83,6 +83,13 @@ def test_bad_input_is_refused(register, change, message):
         observe(change(register()))
 
 
+def test_counts_in_thousands_are_not_taken_for_a_village(register):
+    table = register()
+    observed, notes = observe(table.assign(births=table["births"] / 1000, exposure=50))
+    assert "in thousands" in notes.remarks[0]
+    assert observed["women"][-1] == pytest.approx(50_000, rel=0.5)
+
+
 def test_cut_ages_draw_a_warning(register):
     assert "lacks the births at other ages" in observe(register().query("20 <= age < 40"))[1].warnings[0]
 

@@ -63,10 +63,8 @@ class Table:
         """`like` has the name, times and attributes to give. Here and below, parameters are of (draw, 1)."""
         weights, seen = self._weights(np, noise), np.where(self.scored, self.seen, np.nan)
         centre, scale = _combined(weights, self.predicted, terms), np.exp(weights @ np.log(self.scales))
-        drawn = (
-            centre + scale * rng.standard_t(self.freedom, centre.shape),
-            log_student(seen - centre, scale, self.freedom),
-        )
+        again = centre + scale * rng.standard_t(self.freedom, centre.shape)
+        drawn = again, log_student(seen - centre, scale, self.freedom)
         groups = (xr.Dataset({like.name: (("draw", "time"), values)}, like.coords) for values in drawn)
         return Replication(like.copy(data=seen).to_dataset(), *groups)
 
