@@ -25,7 +25,8 @@ _AXES = (REGION, "sex", "age")
 _MOST_NUMBERS = 400_000
 # Of those, what the whole country may take from its regions.
 _MOST_OF_THE_WHOLE = 120_000
-_MOST_HISTORY = 240
+# Periods of history: so many times the forecast's, and no fewer than the least.
+_HISTORY_MULTIPLE, _LEAST_HISTORY = 4, 72
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,8 @@ def _past(forecast: Forecast, like: xr.DataArray) -> xr.DataArray:
     name = str(like.name)
     if name not in forecast.history or "time" not in forecast.history[name].dims:
         return like.isel(time=slice(0))
-    past = forecast.history[name].reset_coords(drop=True).tail(time=_MOST_HISTORY)
+    periods = max(_HISTORY_MULTIPLE * like.sizes["time"], _LEAST_HISTORY)
+    past = forecast.history[name].reset_coords(drop=True).tail(time=periods)
     for axis in _AXES:
         if axis not in past.dims:
             past = past.expand_dims({axis: [forecast.draws[name].attrs.get(axis, TOTAL)]})
