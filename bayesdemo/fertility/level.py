@@ -57,7 +57,7 @@ def unsettled(xp: Any, level: Array) -> Array:
     return (1 + xp.tanh((level - np.log(_SETTLED_BELOW)) / _SETTLING_WIDTH)) / 2
 
 
-def step(xp: Any, state: Arrays, parameters: Arrays, shocks: Arrays) -> Arrays:
+def step(xp: Any, state: Arrays, parameters: Arrays, shocks: Arrays) -> dict[str, Array]:
     """A future year. Its shocks have the sizes that past forecasts of other populations turned out to need.
 
     A calm past is no promise of a calm future, so after the transition every population has a common noise too. That

@@ -49,8 +49,10 @@ class Totals:
     @classmethod
     def of(cls, places: list[xr.Dataset]) -> "Totals":
         blanks = {"log_tfr": np.nan, "tfr_variance": np.nan, "jump": False}
-        columns = [_aligned([place[name].values for place in places], constant_values=blanks[name]) for name in blanks]
-        return cls(totals.Record(*columns, places[0].attrs["step"]))
+        seen, variance, broken = (
+            _aligned([place[name].values for place in places], constant_values=blank) for name, blank in blanks.items()
+        )
+        return cls(totals.Record(seen, variance, broken, places[0].attrs["step"]))
 
     @property
     def outcomes(self) -> tuple[np.ndarray, np.ndarray]:

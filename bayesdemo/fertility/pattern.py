@@ -82,7 +82,7 @@ class Mothers:
         change = years * (now["usual"] + (before + trend) / 2) + parameters["wander"] * years**0.5 * now["wander"]
         return {"pattern": state["pattern"] + change, "trend": trend}
 
-    def step(self, xp: Any, state: Arrays, parameters: Arrays, now: Arrays) -> Arrays:
+    def step(self, xp: Any, state: Arrays, parameters: Arrays, now: Arrays) -> dict[str, Array]:
         """A future step. Its shocks have the size that past forecasts of other populations turned out to need."""
         noise = xp.sqrt((parameters["future_own"] * parameters["age_noise"]) ** 2 + parameters["future_common"] ** 2)
         shocks = {name: noise[..., None] * now[name] for name in ("turn", "wander")}

@@ -35,7 +35,7 @@ def prepared(observed: xr.Dataset, typical: Arrays, noise: Prior, detect: bool, 
     incomplete = observed["partial"].values | _unreported(first, detect, notes)
     if (incomplete & ~left_out).any():
         first = _counted(observed, left_out := left_out | incomplete)
-    found = _crises(first, typical, noise, notes) if detect and observed.attrs["step"] == 1 else []
+    found = _crises(first, typical, noise, notes) if detect else []
     latest = np.flatnonzero(first["log_tfr"].notnull().values)[-1]
     fitted = _counted(observed, left_out | np.isin(np.arange(len(left_out)), found)) if found else first
     crisis = {"crisis_level": float(first["log_tfr"][latest]) if latest in found else None}
@@ -121,12 +121,14 @@ def _crises(fitted: xr.Dataset, typical: Arrays, noise: Prior, notes: Notes) -> 
     effects = (errors[:, 1:] - errors[:, :1])[:, known] / nudge
     score, information = effects.T @ errors[:, 0], effects.T @ effects + 1e-6 * np.eye(len(known))
 
+    # Over several years, a sudden fall at the end of the data is more often a transition than a crisis.
+    candidates, longest = np.arange(len(known) - (record.step > 1)), max(1, crises.LONGEST_YEARS // record.step)
     found: list[int] = []
     for sign, what in ((-1, "Fertility was far below its trend"), (1, "Fertility was far above its trend")):
-        rest = np.flatnonzero(~np.isin(np.arange(len(known)), found))
+        rest = np.setdiff1d(candidates, found)
         among = information[np.ix_(rest, rest)]
-        runs = crises.find(sign * score[rest], among, least=_LEAST_CRISIS, longest=crises.LONGEST_YEARS)
-        crises.report(what, fitted["time"].values[known], rest[runs], notes, switch=_SWITCH)
+        runs = crises.find(sign * score[rest], among, least=_LEAST_CRISIS, longest=longest)
+        crises.report(what, fitted["time"].values[known].tolist(), rest[runs], notes, switch=_SWITCH)
         found += rest[runs].tolist()
         # What is left to explain, once these have been allowed for.
         if found:

@@ -119,6 +119,13 @@ def test_a_passing_dip_is_not_learned_from(register):
     assert not notes.warnings
 
 
+def test_in_five_year_steps_only_a_dip_that_has_passed_is_a_crisis(register):
+    tfr = np.array([6.6, 6.6, 6.5, 6.5, 6.3, 3.8, 6.2, 6.0, 5.6, 5.1, 4.6, 3.0])
+    observed, notes = observe(register(tfr, range(1950, 2010, 5), width=5))
+    assert observed["time"][observed["log_tfr"].isnull()].values.tolist() == [1975]
+    assert not notes.warnings
+
+
 def test_how_much_of_a_crisis_stays_is_uncertain(register, unsampled):
     table = register(ending(1.3, 1.2))
     fit = unsampled(table)

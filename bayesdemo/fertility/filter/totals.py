@@ -29,7 +29,7 @@ class Record:
 
     @classmethod
     def of(cls, fitted: xr.Dataset) -> "Record":
-        return cls(*(fitted[name].values for name in ("log_tfr", "tfr_variance", "jump")), fitted.attrs["step"])
+        return cls(fitted["log_tfr"].values, fitted["tfr_variance"].values, fitted["jump"].values, fitted.attrs["step"])
 
     @property
     def scored(self) -> np.ndarray:
