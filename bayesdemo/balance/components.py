@@ -21,6 +21,12 @@ _SMOOTHER_THAN_CHANCE = 0.4
 # The components' priors that totals have no use for: those of sexes, of the ages of mothers and migrants, and of
 # five-year steps.
 _UNUSED = re.compile("_sex$|^fertility_age|^migration_(?!yearly_(noise|momentum|persistence))")
+# These are fitted, but to death rates whose ages are made up, so they tell a user nothing.
+_OF_MADE_UP_AGES = re.compile("^mortality_(.*_age|cohort_.*|overdispersion)$")
+
+
+def is_offered(prior: str) -> bool:
+    return is_used(prior) and not _OF_MADE_UP_AGES.search(prior)
 
 
 def is_used(prior: str) -> bool:
@@ -66,7 +72,7 @@ def migration(observed: xr.Dataset) -> pd.DataFrame:
 
 
 def openness(name: str, observed: xr.Dataset) -> float:
-    """Migration surprises most where it has been large. Its prior is for a record whose rates average 2.5 a thousand."""
+    """Migration surprises most where it has been large. Its prior is for rates that average 2.5 a thousand."""
     if name != "migration":
         return 1.0
     table = migration(observed)

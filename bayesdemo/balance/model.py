@@ -101,7 +101,7 @@ class Balance(LearningModel):
             return growth.priors()
         learned, of_parts = self.vintage["balance"], priors_of_parts(self, Fertility, Mortality, Migration)
         own = {name: replace(parse_prior(learned[name]), about=about) for name, about in SURPRISES.items()}
-        return {name: prior for name, prior in of_parts.items() if components.is_used(name)} | own
+        return {name: prior for name, prior in of_parts.items() if components.is_offered(name)} | own
 
     def former_priors(self) -> Mapping[str, Former]:
         return _FORMER if self.form == "echo" else {}

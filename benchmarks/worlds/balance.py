@@ -8,10 +8,13 @@ import xarray as xr
 from numpy.random import Generator
 
 import bayesdemo as bd
+from bayesdemo.balance.components import is_used
 from bayesdemo.balance.learning import drawn
 from bayesdemo.balance.model import SURPRISES
 from bayesdemo.core import fast_path
+from bayesdemo.core.parts import priors_of_parts
 from bayesdemo.errors import Notes
+from bayesdemo.migration.model import Migration
 from worlds import Flaw, Outcome, World
 
 FIRST_YEAR, PAST, HORIZON = 2024, 30, 10
@@ -33,7 +36,8 @@ def own_world(rng: Generator) -> World:
     model, years = bd.Balance(reference_date="12-31"), FIRST_YEAR + np.arange(PAST + HORIZON)
     start = _projected(rng, np.full(5, rng.uniform(1.5, 4)), 0.01, 0.001).assign(year=years[:5] - 5)
     observed = model.observe(start)[1]
-    sampled = {name: prior for name, prior in model.priors.items() if name not in SURPRISES}
+    sampled = priors_of_parts(model, bd.Fertility, bd.Mortality, Migration)
+    sampled = {name: prior for name, prior in sampled.items() if is_used(name)}
     posterior = xr.Dataset({name: ("draw", drawn(prior, 1, rng)) for name, prior in sampled.items()})
     posterior = model.jump_off(observed, posterior, rng).assign(posterior)
     # The surprises are of the future alone.

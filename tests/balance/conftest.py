@@ -4,6 +4,11 @@ import pytest
 import xarray as xr
 
 import bayesdemo as bd
+from bayesdemo.balance.components import is_used
+from bayesdemo.core.parts import priors_of_parts
+from bayesdemo.fertility.model import Fertility
+from bayesdemo.migration.model import Migration
+from bayesdemo.mortality.model import Mortality
 
 SHARE_AFTER = {"01-01": 1.0, "07-01": 0.5, "12-31": 0.0}
 
@@ -41,7 +46,9 @@ def unsampled():
         model = model or bd.Balance()
         table, observed, notes = model.observe(data, exclude=exclude)
         model = model._dated(table)
-        sampled = {name: prior for name, prior in model.priors.items() if not name.endswith("surprise")}
+        sampled = priors_of_parts(model, Fertility, Mortality, Migration) if model.form == "echo" else {}
+        sampled |= {name: prior for name, prior in model.priors.items() if not name.endswith("surprise")}
+        sampled = {name: prior for name, prior in sampled.items() if model.form != "echo" or is_used(name)}
         medians = {name: getattr(prior, "median", np.mean(prior.interval())) for name, prior in sampled.items()}
         posterior = xr.Dataset({name: ("draw", np.full(draws, value)) for name, value in (medians | values).items()})
         posterior = model.jump_off(observed, posterior, np.random.default_rng(0)).assign(posterior)
