@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import special
 
 from bayesdemo.core.panel import FEWEST_POPULATIONS, Panel
 from bayesdemo.core.pooling import pool
@@ -32,7 +32,7 @@ _START = {
     "usual_improvement": np.full((len(STAGES), len(KNOTS)), 0.015),
     "usual_gap": np.zeros((len(STAGES), len(KNOTS))),
 }
-_UNREST_START, _UNREST_SD = np.array([0, -1.0]), 0.5
+_UNREST = {"unrest": LogNormal(0.02, 1), "unrest_spread": LogNormal(0.7, 0.5)}
 # The likelihood can hardly tell these three apart, and takes a decade's swing for a trend. Its values for them leap
 # from one vintage to the next, and forecast worse.
 _SET_BY_HAND = {
@@ -43,7 +43,7 @@ _SET_BY_HAND = {
 # What is usual is read from changes between spans of so many years, which differ by about this much a year.
 _SPAN_YEARS, _CHANGE_SD = 5, 0.015
 # What is usual changes too: a change counts half as much for every so many years that it lies back.
-_HALF_LIFE = 8
+_HALF_LIFE = 12
 # Neighbouring stages are held together as if by so many changes, and neighbouring ages by this share of that.
 _IMPROVEMENT_TIE, _GAP_TIE, _AGE_TIE = 10, 0.03, 0.03
 _ROBUST_ROUNDS, _SCORING_ROUNDS = 5, 20
@@ -106,11 +106,11 @@ class _Record:
         sexes = len(surface.sexes) - 1
         return stages[:-1], -at_knots.mean(axis=1), weights, np.diff(stages, axis=0) / years, widening, sexes * weights
 
-    def backtests(self, priors: Mapping[str, Prior]) -> Iterator[tuple[np.ndarray, float, float, float]]:
-        """From past origins: the stage, the error, and its variance from the past and from lasting shocks to come."""
+    def backtests(self, priors: Mapping[str, Prior]) -> Iterator[tuple[float, float, float]]:
+        """From past origins: the error at all ages, its variance, and what an unrest of 1 would add to that."""
         surface, data = self.surface, self.data
         series, steps = Series.of(data, np.ones(data.fitted.shape[1:])), max(1, _TESTED_YEARS // surface.years)
-        periods, weights = np.flatnonzero(series.used), series.weights.sum(axis=0)
+        periods, reach = np.flatnonzero(series.used), np.sum(series.weights * surface.patterns["level_common"])
         for origin in range(periods[-1] - steps, max(2, _LEAST_YEARS // surface.years - 1), -steps):
             if not series.used[[origin, origin + steps]].all() or (past := np.sum(periods <= origin)) < 3:
                 continue
@@ -123,19 +123,8 @@ class _Record:
             whole = np.tensordot(squares[0], parts, 1)[np.ix_(periods, periods)] + np.diag(series.noise)
             precision = np.linalg.inv(changes.T @ whole @ changes)[-1]
             error = precision @ ((series.values - path[periods]) @ changes) / precision[-1]
-            to_come = sum(
-                scales[name] ** 2 * np.sum((surface.patterns[name] @ weights) ** 2) * _reach(surface, name, steps)
-                for name in surface.lasting
-            )
-            yield surface.stage(np, data.fitted[origin]), error, max(1 / precision[-1] - to_come, 0), to_come
-
-
-def _reach(surface: Surface, name: str, steps: int) -> float:
-    """The variance that a lasting scale of 1 adds to the level in so many steps."""
-    if name.startswith("level"):
-        return surface.years * steps
-    paces = np.append(0, surface.kept(name) ** np.arange(steps))
-    return surface.years**2 * (1 - surface.kept(name) ** 2) * np.sum(np.cumsum((paces[1:] + paces[:-1]) / 2) ** 2)
+            unsettled = surface.stage(np, data.fitted[origin]) @ UNSETTLED
+            yield error, 1 / precision[-1], surface.years * steps * (unsettled * reach) ** 2
 
 
 def _mode(surface: Surface, data: Approximation, priors: Mapping[str, Prior]) -> dict[str, float]:
@@ -204,16 +193,15 @@ def _priors(records: list[_Record]) -> dict[str, Prior]:
 
 
 def _unrest(records: list[_Record], priors: Mapping[str, Prior]) -> dict[str, float]:
-    """The normal law of the log factor on lasting shocks under which past forecasts would have erred as they did."""
-    tests = [(stage @ UNSETTLED, *rest) for record in records for stage, *rest in record.backtests(priors)]
-    unsettled, errors, known, to_come = np.reshape(tests, (-1, 4)).T[..., None]
+    """The lognormal size of further lasting shocks under which past forecasts would have erred as they did."""
+    tests = [test for record in records for test in record.backtests(priors)]
+    errors, expected, added = np.reshape(tests, (-1, 3)).T[..., None]
     normals, chances = np.polynomial.hermite_e.hermegauss(15)
 
-    def deviance(law: np.ndarray) -> float:
-        log_factors = np.clip(law[0] + np.exp(law[1]) * normals, -10, 10)  # the search may stray far
-        variances = known + to_come * np.exp(2 * unsettled * log_factors)
-        densities = special.logsumexp(-(np.log(variances) + errors**2 / variances) / 2, 1, chances)
-        return -2 * densities.sum() + np.sum((law - _UNREST_START) ** 2) / _UNREST_SD**2
+    def log_likelihood(values: Mapping[str, np.ndarray]) -> np.ndarray:
+        sizes = values["unrest"] * np.exp(values["unrest_spread"] * normals)
+        variances = expected + added * sizes[:, None] ** 2
+        densities = special.logsumexp(-(np.log(variances) + errors**2 / variances) / 2, -1, chances)
+        return densities.sum(axis=1, keepdims=True)
 
-    centre, log_spread = optimize.minimize(deviance, _UNREST_START).x if tests else _UNREST_START
-    return {"unrest": centre, "unrest_spread": np.exp(log_spread)}
+    return pool(log_likelihood, 1, shared=_UNREST, own={}).shared

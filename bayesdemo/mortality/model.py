@@ -46,18 +46,14 @@ SCALES = {
     "cohort_single": "the log excess mortality of a single birth cohort",
     "overdispersion": "noise in one cell's log rate, beyond the chance of its count",
 }
+#: A population keeps its own lasting scales for so many years, and then loses half of the difference in as many again.
+OWN_YEARS = 20
 
 
 def step(xp: Any, state: Arrays, surface: Surface, shocks: Arrays) -> Arrays:
     """One step of the evolving form. `shocks` are normal, each with the standard deviation of the scale of its name."""
     years, patterns, cohorts = surface.years, surface.patterns, surface.cohorts
     stage, after = surface.stage(xp, state["level"]), {}
-    # Where mortality is still high, the future has often been rougher than the record.
-    unrest = xp.exp(stage @ UNSETTLED * shocks["unrest"])[:, None]
-    shocks = {**shocks, **{name: unrest * shocks[name] for name in surface.lasting}}
-
-    def by_age(name: str) -> Array:
-        return (shocks[name] @ patterns[name])[:, None]
 
     def mean_pace(kind: str) -> Array:
         """A population's own pace of change carries on, and slowly gives way to the usual."""
@@ -68,18 +64,19 @@ def step(xp: Any, state: Arrays, surface: Surface, shocks: Arrays) -> Arrays:
     usual = stage @ surface.usual_improvement
     own = mean_pace("common") @ patterns["drift_common"] + mean_pace("age") @ patterns["drift_age"]
     improvement = outlook.steered((usual - own)[:, None], surface, shocks)
-    after["level"] = state["level"] + (
-        years**0.5 * (by_age("level_common") + by_age("level_age")) - years * improvement
-    )
+    # Where mortality is still high, the future has brought setbacks and leaps of which the record gave no sign.
+    common = shocks["level_common"] + (stage @ UNSETTLED * shocks["unrest"])[:, None]
+    change = common @ patterns["level_common"] + shocks["level_age"] @ patterns["level_age"]
+    after["level"] = state["level"] + years**0.5 * change[:, None] - years * improvement
 
     renewed = sum(shocks[name] @ root for name, root in cohorts.renewal.items())
     after["cohort_effect"] = state["cohort_effect"] @ cohorts.ageing + renewed
 
-    passing = by_age("shock_common") + by_age("shock_age")
+    passing = sum(shocks[name] @ patterns[name] for name in ("shock_common", "shock_age"))[:, None]
     if "sex_gap" in state:
         change = years * mean_pace("sex") + years**0.5 * shocks["level_sex"]
         after["sex_gap"] = surface.kept("sex_gap") * state["sex_gap"] + change
-        passing = passing + surface.signs * by_age("shock_sex")
+        passing = passing + surface.signs * (shocks["shock_sex"] @ patterns["shock_sex"])[:, None]
     return after | {"log_rate": trend(xp, after, surface) + passing / years**0.5 + shocks["overdispersion"]}
 
 
@@ -92,16 +89,28 @@ def trend(xp: Any, state: Arrays, surface: Surface) -> Array:
     return log_rates + surface.signs * gap[:, None]
 
 
-def _paths(surface: Surface, future: Future, time: str, steering: Arrays) -> tuple[Array, Array]:
-    start = {name: future.posterior[name] for name in surface.states}
-    shocks = {
-        name: future.posterior[name][:, None, *[None] * len(dims)] * future.normal(f"future_{name}", time, *dims)
-        for name, dims in surface.shocks.items()
-    }
-    unrest = surface.learned["unrest"] + surface.learned["unrest_spread"] * future.normal("future_unrest")
-    shocks["unrest"] = unrest[:, None] * future.xp.ones_like(shocks["level_common"][..., 0])
-    paths = future.scan(step, start, surface, {**shocks, **steering}, keep=["log_rate"])
-    return trend(future.xp, start, surface), paths["log_rate"]
+def paths(
+    surface: Surface, typical: Mapping[str, float], future: Future, time: str, steering: Arrays
+) -> tuple[Array, Array]:
+    """The log rates at the jump-off and at every later step."""
+    posterior, learned, shocks = future.posterior, surface.learned, {}
+    for name, dims in surface.shocks.items():
+        shock, scale = future.normal(f"future_{name}", time, *dims), posterior[name][:, None]
+        if name.startswith(("level", "drift")):
+            # A population does not stay for ever as turbulent, or as calm, as its record was.
+            own = own_share(surface.years * future.xp.arange(1, shock.shape[1] + 1), future.xp)
+            scale = scale**own * typical[name] ** (1 - own)
+        shocks[name] = scale[:, :, *[None] * len(dims)] * shock
+    unrest = learned["unrest"] * future.xp.exp(learned["unrest_spread"] * future.normal("future_unrest_size"))
+    shocks["unrest"] = unrest[:, None] * future.normal("future_unrest", time)
+    start = {name: posterior[name] for name in surface.states}
+    log_rates = future.scan(step, start, surface, {**shocks, **steering}, keep=["log_rate"])["log_rate"]
+    return trend(future.xp, start, surface), log_rates
+
+
+def own_share(years_ahead: Array, xp: Any = np) -> Array:
+    """Of the log of a lasting scale, the share that is the population's own, and not the middle of the prior."""
+    return 0.5 ** (xp.maximum(years_ahead - OWN_YEARS, 0) / OWN_YEARS)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -199,8 +208,8 @@ class Mortality(LearningModel):
         """The force of mortality, as a mean over each of the evenly spaced periods that start in these years."""
         alone = observed.sizes["time"] == 1 and len(periods) > 1
         surface = self._surface(observed, int(periods[1] - periods[0]) if alone else None)
-        paths = partial(_paths if self.form == "evolving" else lee_carter.paths, surface)
-        return outlook.rates(observed, surface, paths, np.asarray(periods), scenario)
+        of_form = partial(paths, surface, self._typical) if self.form == "evolving" else partial(lee_carter.paths, surface)
+        return outlook.rates(observed, surface, of_form, np.asarray(periods), scenario)
 
     def process(self, observed: xr.Dataset, periods: np.ndarray, scenario: Mapping[str, Any], notes: Notes) -> Process:
         return outcomes.as_recorded(self.rates(observed, periods, scenario, notes), observed)

@@ -18,7 +18,7 @@ STAGES = np.array([35, 45, 55, 62, 68, 73, 77, 81, 85])
 KNOTS = np.array([0, 3, 10, 20, 30, 45, 60, 70, 80, 90])
 #: Beyond the last knot, both dwindle to nothing at this age.
 NO_CHANGE_AGE = 110
-#: For each stage, the share of a learned unrest that acts there. The priors are of countries that have none.
+#: For each stage, the share of the learned unrest that acts there.
 UNSETTLED = np.interp(STAGES, (68, 77), (1, 0))
 
 # What is left of each part a year later.
@@ -103,11 +103,6 @@ class Surface:
         variances, modes = np.linalg.eigh(correlation + np.diag(INFANT_VARIANCE * (self.ages == 0)))
         # An eigenvector's sign depends on the machine, and the meaning of a saved fit must not.
         return (modes * np.sqrt(variances) * np.where(np.sqrt(1 + stretched) @ modes**3 < 0, -1, 1)).T[::-1]
-
-    @cached_property
-    def lasting(self) -> list[str]:
-        """The scales whose shocks move both sexes for good."""
-        return [f"{part}_{kind}" for part in ("level", "drift") for kind in ("common", "age")]
 
     def kept(self, name: str) -> float:
         """The share of a drift, or of the `sex_gap`, that is left a step later."""

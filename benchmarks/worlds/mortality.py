@@ -46,7 +46,7 @@ def own_world(rng: Generator) -> World:
     scales = {
         name: rng.lognormal(np.log(model.priors[name].median), model.priors[name].log_sd) for name in surface.shocks
     }
-    unrest = rng.normal(learned["unrest"], learned["unrest_spread"])
+    unrest = rng.lognormal(np.log(learned["unrest"]), learned["unrest_spread"])
 
     def shaped(dims: tuple[str, ...]) -> tuple[int, ...]:
         return (1, *(len(surface.coords[dim]) for dim in dims))
@@ -57,7 +57,7 @@ def own_world(rng: Generator) -> World:
     for year in range(-_SETTLING, YEARS + HORIZON):
         shocks = {name: rng.normal(0, scales[name], shaped(dims)) for name, dims in surface.shocks.items()}
         state["level"] = state["level"] if year > 0 else start
-        state = step(np, state, surface, shocks | {"unrest": np.array([unrest * (year >= YEARS)])})
+        state = step(np, state, surface, shocks | {"unrest": rng.normal(0, unrest * (year >= YEARS), 1)})
         log_rates.append(state["log_rate"][0])
     return _world(np.array(log_rates[_SETTLING:]), rng)
 
