@@ -43,9 +43,12 @@ _SET_BY_HAND = {
 # What is usual is read from changes between spans of so many years, which differ by about this much a year.
 _SPAN_YEARS, _CHANGE_SD = 5, 0.015
 # What is usual changes too: a change counts half as much for every so many years that it lies back.
-_HALF_LIFE = 12
+_HALF_LIFE = 20
 # Neighbouring stages are held together as if by so many changes, and neighbouring ages by this share of that.
 _IMPROVEMENT_TIE, _GAP_TIE, _AGE_TIE = 10, 0.03, 0.03
+# The lowest mortality has been seen in one era only, whose pace at adult ages has not lasted. So by age, it is drawn
+# this far toward the panel's mean pace over all stages and all ages to 70, of which the oldest get a share.
+_DRAWN_TO_OVERALL, _SLOWER_WHEN_OLD = ((10, 30), (0, 0.9)), ((70, 90), (1, 0.5))
 _ROBUST_ROUNDS, _SCORING_ROUNDS = 5, 20
 # Past forecasts are tested so many years on, from records of at least so many.
 _TESTED_YEARS, _LEAST_YEARS = 10, 15
@@ -147,10 +150,11 @@ def _usual(records: list[_Record]) -> dict[str, np.ndarray]:
     if not changes:
         raise InputError(f"Learning needs records of {2 * _SPAN_YEARS} years or more. Add years, or a later --until.")
     columns = [np.concatenate(column) for column in zip(*changes, strict=True)]
-    return {
-        "usual_improvement": _regression(*columns[:3], _IMPROVEMENT_TIE),
-        "usual_gap": _regression(*columns[3:], _GAP_TIE),
-    }
+    improvement, weights = _regression(*columns[:3], _IMPROVEMENT_TIE), columns[2] * np.gradient(KNOTS) * (KNOTS <= 70)
+    overall = np.sum(weights * (columns[0] @ improvement)) / weights.sum() if weights.any() else improvement.mean()
+    drawn = (1 - UNSETTLED[:, None]) * np.interp(KNOTS, *_DRAWN_TO_OVERALL)
+    improvement += drawn * (overall * np.interp(KNOTS, *_SLOWER_WHEN_OLD) - improvement)
+    return {"usual_improvement": improvement, "usual_gap": _regression(*columns[3:], _GAP_TIE)}
 
 
 def _regression(stages: np.ndarray, values: np.ndarray, weights: np.ndarray, tie: float) -> np.ndarray:

@@ -98,7 +98,8 @@ def paths(
         shock, scale = future.normal(f"future_{name}", time, *dims), posterior[name][:, None]
         if name.startswith(("level", "drift")):
             # A population does not stay for ever as turbulent, or as calm, as its record was.
-            own = own_share(surface.years * future.xp.arange(1, shock.shape[1] + 1), future.xp)
+            ahead = surface.years * future.xp.arange(1.0, shock.shape[1] + 1)
+            own = 0.5 ** future.xp.maximum(ahead / OWN_YEARS - 1, 0)
             scale = scale**own * typical[name] ** (1 - own)
         shocks[name] = scale[:, :, *[None] * len(dims)] * shock
     unrest = learned["unrest"] * future.xp.exp(learned["unrest_spread"] * future.normal("future_unrest_size"))
@@ -106,11 +107,6 @@ def paths(
     start = {name: posterior[name] for name in surface.states}
     log_rates = future.scan(step, start, surface, {**shocks, **steering}, keep=["log_rate"])["log_rate"]
     return trend(future.xp, start, surface), log_rates
-
-
-def own_share(years_ahead: Array, xp: Any = np) -> Array:
-    """Of the log of a lasting scale, the share that is the population's own, and not the middle of the prior."""
-    return 0.5 ** (xp.maximum(years_ahead - OWN_YEARS, 0) / OWN_YEARS)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -208,7 +204,9 @@ class Mortality(LearningModel):
         """The force of mortality, as a mean over each of the evenly spaced periods that start in these years."""
         alone = observed.sizes["time"] == 1 and len(periods) > 1
         surface = self._surface(observed, int(periods[1] - periods[0]) if alone else None)
-        of_form = partial(paths, surface, self._typical) if self.form == "evolving" else partial(lee_carter.paths, surface)
+        of_form = (
+            partial(paths, surface, self._typical) if self.form == "evolving" else partial(lee_carter.paths, surface)
+        )
         return outlook.rates(observed, surface, of_form, np.asarray(periods), scenario)
 
     def process(self, observed: xr.Dataset, periods: np.ndarray, scenario: Mapping[str, Any], notes: Notes) -> Process:

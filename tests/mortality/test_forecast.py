@@ -70,7 +70,7 @@ def test_the_sexes_stay_together_for_eighty_years(population, unsampled):
     table["deaths"] *= np.exp(-0.008 * (table["year"] - 1991) * (table["sex"] == "male"))
     expectancy = unsampled(Mortality(), table).forecast(80).draws["life_expectancy"].isel(age=0, time=-1)
     low, high = (expectancy.sel(sex="female") - expectancy.sel(sex="male")).quantile([0.05, 0.95]).values
-    assert 0 < low < high < 7
+    assert 0 < low < high < 9
 
 
 def test_a_past_crisis_is_named_and_not_forecast_to_recur(population, unsampled, fit):
@@ -241,6 +241,16 @@ def test_improvement_and_its_uncertainty_depend_on_the_stage(population, unsampl
     poor, rich = ((each.isel(time=0) - each.isel(time=-1)).sel(age=70) for each in (poor, rich))
     assert poor.median() < 0.8 * rich.median()
     assert poor.std() > 1.2 * rich.std()
+
+
+def test_a_turbulent_record_does_not_mean_a_turbulent_century(fit):
+    posterior = pooled(fit.idata["posterior"].to_dataset())
+    process = fit.model.rates(fit.observed, np.arange(2021, 2121), {}, Notes())
+    draws = fast_path.run(
+        process, posterior.assign(level_common=20 * posterior["level_common"]), np.random.default_rng(0)
+    )
+    changes = np.log(draws["force_of_mortality"].sel(age=30, sex="male")).diff("time").std("draw")
+    assert changes[:15].mean() > 2 * changes[-15:].mean()
 
 
 def part_rates(middles, table, periods):

@@ -20,7 +20,7 @@ def test_a_panel_teaches_its_own_improvement_and_shocks_up_to_the_cut_off(popula
         shocks = rng.normal(0, 0.02, 30)[table["year"] - 1991]
         tables.append(table.assign(place=place, deaths=table["deaths"] * np.exp(shocks + later)))
     values = lessons_from("mortality", pd.concat(tables), "place", 2015, Notes())["mortality"].values
-    assert values["usual_improvement"][:, 5:] == pytest.approx(0.03, abs=0.003)
+    assert values["usual_improvement"][:, 5:8] == pytest.approx(0.03, abs=0.003)
     assert np.ptp(values["usual_gap"], axis=0)[5:].max() < 0.02
     assert parse_prior(values["priors"]["shock_common"]).median == pytest.approx(0.018, rel=0.25)
     assert set(values) == set(learned.shipped("mortality").values)
