@@ -1,7 +1,6 @@
 """A table's layout as data: all that the next stage needs besides the cells, and the same in words."""
 
 from dataclasses import dataclass
-from itertools import groupby
 
 import numpy as np
 
@@ -78,7 +77,7 @@ def _in_words(layout: Layout, labels: dict[str, Column]) -> list[str]:
     lines += _figures_in_words(layout.figures)
     used = {*named, *(each.column for each in layout.figures)}
     if idle := [column.letter for column in layout.block.columns if column not in used and column.letter]:
-        lines.append(f"not used: column{'s' * (len(idle) > 1)} {listing(key for key, _ in groupby(idle))}")
+        lines.append(f"not used: column{'s' * (len(idle) > 1)} {listing(dict.fromkeys(idle))}")
     more = [f"and {len(lines) - COLUMNS_SHOWN} more"] * (len(lines) > COLUMNS_SHOWN)
     return [f"  {line}" for line in lines[:COLUMNS_SHOWN] + more]
 

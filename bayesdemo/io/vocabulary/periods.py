@@ -27,7 +27,7 @@ SERIAL_EPOCH, SERIALS = dt.date(1899, 12, 30), range(YEARS.stop, 110_000)
 QUARTERLY_EVIDENCE = 8
 REFERENCE_DAYS = {(1, 1): "01-01", (6, 30): "07-01", (7, 1): "07-01", (12, 31): "12-31"}
 
-WEEK = re.compile(r"\d{4}[-_ ]?[WUV] ?\d\d?\b|W\d\d?[-_ /]\d{4}", re.IGNORECASE)
+WEEK = re.compile(r"(?:19|20)\d\d[-_ ]?[WUV] ?\d\d?\b|W\d\d?[-_ /]\d{4}", re.IGNORECASE)
 NOT_WEEKS = (
     "Give one figure a month, quarter or year, not days or weeks: most offices publish a monthly table too. "
     "Or add up the days of each month, giving a week's figure to its days in equal shares."
