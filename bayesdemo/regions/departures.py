@@ -1,10 +1,10 @@
 """How a region departs from the whole.
 
-A departure has several modes: its level, and its profile over sex and age. In each mode it is a lasting part, which
-drifts and is drawn slowly back toward the whole, and a noise that passes. Arrays end in (region, mode).
+A departure has several modes: its level, and its profile over sex and age. In each mode it is the place's character,
+which stays; a drift, which is drawn slowly back toward that; and a noise that passes. Arrays end in (region, mode).
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -20,11 +20,20 @@ LATEST_STEPS = 25
 _TYPICAL_SIZE = 100_000
 
 
-def priors_of(kind: str, what: str, spread: float, persistence: Beta, noise: float) -> dict[str, Prior]:
-    """The three parameters that all modes of one kind share."""
-    return {
-        f"{kind}_spread": LogNormal(spread, 0.7, about=f"how far regions lastingly differ in {what}"),
-        f"{kind}_persistence": replace(persistence, about=f"the share of a difference in {what} left after ten years"),
+def priors_of(
+    kind: str, what: str, *, character: float, drift: float, persistence: Beta, noise: float
+) -> dict[str, Prior]:
+    """The parameters that all modes of one kind share. A kind with no `character` always returns to the whole's."""
+    lasting = (
+        {f"{kind}_character": LogNormal(character, 0.7, about=f"how far regions differ for good in {what}")}
+        if character
+        else {}
+    )
+    return lasting | {
+        f"{kind}_drift": LogNormal(drift, 0.7, about=f"how far a region drifts in {what}"),
+        f"{kind}_persistence": replace(
+            persistence, about=f"the share of a drift in {what} that is left after ten years"
+        ),
         f"{kind}_noise": LogNormal(noise, 0.7, about=f"the size of a region's passing surprises in {what}"),
     }
 
@@ -41,22 +50,40 @@ def common_priors(chance: LogNormal, likeness: LogNormal) -> dict[str, Prior]:
 def step(xp: Any, state: Arrays, parameters: Arrays, shocks: Arrays) -> Arrays:
     """`turbulence` multiplies all of one region's variances."""
     kept, turbulence = parameters["persistence"], parameters["turbulence"]
-    drift = xp.sqrt(turbulence * parameters["variance"] * (1 - kept**2)) * shocks["drift"]
-    lasting = kept * state["lasting"] + drift
-    return {"lasting": lasting, "departure": lasting + xp.sqrt(turbulence * parameters["noise"]) * shocks["noise"]}
+    drift = kept * state["drift"] + xp.sqrt(turbulence * parameters["drift"] * (1 - kept**2)) * shocks["drift"]
+    noise = xp.sqrt(turbulence * parameters["noise"]) * shocks["noise"]
+    return {"drift": drift, "departure": parameters["character"] + drift + noise}
+
+
+#: What the filter believes: the means of the character and the drift, their variances, and their covariance.
+BELIEF = ("character", "drift", "character_variance", "drift_variance", "covariance")
+
+
+def first_belief(scales: Arrays) -> tuple[Array, ...]:
+    nothing = 0 * scales["drift"]
+    return nothing, nothing, scales["character"], scales["drift"], nothing
 
 
 def update(
-    mean: Array, doubt: Array, seen: Array, known: Array, variance: Array, kept: Array, noise: Array
-) -> tuple[Array, Array, Array, Array]:
+    belief: Any, seen: Array, known: Array, usual_drift: Array, kept: Array, noise: Array
+) -> tuple[Any, Array, Array]:
     """`step` on a period that has passed: Kalman's filter, in plain arithmetic for NumPy, PyTensor and Numba.
 
-    Gives the lasting part's new mean and variance, and the period's surprise and its variance. `known` is 0 or 1.
+    Gives the new belief, and the period's surprise and its variance. `known` is 0 or 1.
     """
-    mean, doubt = kept * mean, kept**2 * doubt + (1 - kept**2) * variance
-    surprise, spread = known * (seen - mean), doubt + noise
-    gain = known * doubt / spread
-    return mean + gain * surprise, (1 - gain) * doubt, surprise, spread
+    character, drift, of_character, of_drift, shared = belief
+    drift, of_drift, shared = kept * drift, kept**2 * of_drift + (1 - kept**2) * usual_drift, kept * shared
+    with_character, with_drift = of_character + shared, of_drift + shared
+    surprise, variance = known * (seen - character - drift), with_character + with_drift + noise
+    weight = known / variance
+    belief = (
+        character + weight * with_character * surprise,
+        drift + weight * with_drift * surprise,
+        of_character - weight * with_character**2,
+        of_drift - weight * with_drift**2,
+        shared - weight * with_character * with_drift,
+    )
+    return belief, surprise, variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +133,9 @@ class Record:
             self, seen=self.seen[:, chosen], counting=self.counting[:, chosen], log_size=self.log_size[chosen]
         )
 
-    @property
-    def parameters(self) -> list[str]:
-        own = [f"{kind}_{name}" for kind in dict.fromkeys(self.kinds) for name in ("spread", "persistence", "noise")]
-        return [*own, "chance", "likeness", "smallness", "emphasis"]
+    def parameters(self, priors: Iterable[str]) -> list[str]:
+        """Those of a model's priors that bear on this record."""
+        return [name for name in priors if "_" not in name or name.partition("_")[0] in self.kinds]
 
     @property
     def known(self) -> np.ndarray:
@@ -119,40 +145,36 @@ class Record:
         """From parameters of (draw,), arrays that broadcast to (draw, region, mode)."""
 
         def by_mode(name: str) -> Array:
-            return sum(
-                drawn[f"{kind}_{name}"][:, None, None] * (self.kinds == kind) for kind in sorted(set(self.kinds))
-            )
+            kinds = [kind for kind in dict.fromkeys(self.kinds) if f"{kind}_{name}" in drawn]
+            return sum(drawn[f"{kind}_{name}"][:, None, None] * (self.kinds == kind) for kind in kinds)
 
         smallness, emphasis, chance = (drawn[name][:, None, None] for name in ("smallness", "emphasis", "chance"))
         size = xp.exp(emphasis * self.log_usual - smallness * self.log_size[:, None])
         return {
-            "variance": (size * by_mode("spread")) ** 2,
+            "character": (size * by_mode("character")) ** 2,
+            "drift": (size * by_mode("drift")) ** 2,
             "persistence": by_mode("persistence") ** (self.years / 10),
             "noise": (size * by_mode("noise")) ** 2,
             # Births and deaths are Poisson counts as they stand.
             "chance": chance ** (self.kinds != "vital").astype(float),
         }
 
-    def filtered(self, future: Future, scales: Arrays, keep: list[str]) -> Arrays:
-        """The filter's paths over the past, for each draw's own parameters."""
+    def filtered(self, future: Future, scales: Arrays) -> Arrays:
+        """The belief at the data's end, for each draw's own parameters, and each region's sum of squared surprises."""
 
         def past(xp: Any, state: Arrays, _: None, now: Arrays) -> Arrays:
-            noise = scales["noise"] + scales["chance"] * now["counting"]
-            mean, doubt, surprise, spread = update(
-                state["mean"],
-                state["doubt"],
-                now["seen"],
-                now["known"],
-                scales["variance"],
-                scales["persistence"],
-                noise,
+            before, noise = [state[name] for name in BELIEF], scales["noise"] + scales["chance"] * now["counting"]
+            belief, surprise, variance = update(
+                before, now["seen"], now["known"], scales["drift"], scales["persistence"], noise
             )
-            squares = state["squares"] + (surprise**2 / spread).sum(axis=-1)
-            return {"mean": mean, "doubt": doubt, "squares": squares}
+            return dict(
+                zip(BELIEF, belief, strict=True), squares=state["squares"] + (surprise**2 / variance).sum(axis=-1)
+            )
 
-        start = {"mean": 0 * scales["variance"], "doubt": scales["variance"], "squares": 0 * scales["variance"][..., 0]}
+        start = dict(zip(BELIEF, first_belief(scales), strict=True), squares=0 * scales["drift"][..., 0])
         record = {"seen": np.nan_to_num(self.seen), "known": self.known, "counting": self.counting}
-        return future.scan(past, start, None, {name: array[None] for name, array in record.items()}, keep=keep)
+        paths = future.scan(past, start, None, {name: array[None] for name, array in record.items()}, keep=start)
+        return {name: path[:, -1] for name, path in paths.items()}
 
     def unfold(self, future: Future, chance: np.ndarray | float = 0, freedom: float | None = None) -> Array:
         """The departures to come, of (draw, time, region, mode). `chance` is the counting variance that they hold.
@@ -160,15 +182,25 @@ class Record:
         With `freedom`, the shocks are Student-t of the same variance, which the filter takes for normal.
         """
         xp, scales = future.xp, self.scales(future.xp, future.posterior)
-        last = {name: path[:, -1] for name, path in self.filtered(future, scales, ["mean", "doubt", "squares"]).items()}
+        last = self.filtered(future, scales)
         likeness = future.posterior["likeness"][:, None]
         calm = future.gamma("calm", (likeness + self.known.sum(axis=(0, 2))) / 2, "region")
         turbulence = ((likeness + last["squares"]) / (2 * calm))[..., None]
-        lasting = last["mean"] + xp.sqrt(turbulence * last["doubt"]) * future.normal("jump_off", "region", "mode")
-        parameters = scales | {"turbulence": turbulence, "noise": scales["noise"] + scales["chance"] * chance}
+        first, second = (xp.sqrt(turbulence) * future.normal(f"last_{name}", "region", "mode") for name in BELIEF[:2])
+        doubt = xp.sqrt(last["drift_variance"])
+        along = last["covariance"] / doubt
+        character = (
+            last["character"] + along * second + xp.sqrt(xp.maximum(last["character_variance"] - along**2, 0)) * first
+        )
+        noise = scales["noise"] + scales["chance"] * chance
+        parameters = scales | {"character": character, "turbulence": turbulence, "noise": noise}
         dims = ("time", "region", "mode")
         shocks = {
-            name: future.student(name, freedom, *dims) * (1 - 2 / freedom) ** 0.5 if freedom else future.normal(name, *dims)
+            name: future.student(f"future_{name}", freedom, *dims) * (1 - 2 / freedom) ** 0.5
+            if freedom
+            else future.normal(f"future_{name}", *dims)
             for name in ("drift", "noise")
         }
-        return future.scan(step, {"lasting": lasting}, parameters, shocks, keep=["departure"])["departure"]
+        return future.scan(step, {"drift": last["drift"] + doubt * second}, parameters, shocks, keep=["departure"])[
+            "departure"
+        ]

@@ -21,11 +21,16 @@ def filled(counts: Counts, suppressed: dict[str, tuple[np.ndarray, float | None]
     figures: dict[str, np.ndarray] = {}
     estimated, withheld = dict(counts.estimated), {}
     for name, values in counts.figures.items():
-        wanted = np.isnan(values) & np.isfinite(values).any(axis=1, keepdims=True)
+        given = np.isfinite(values) | suppressed[name][0]
+        # A cell that every region lacks in a period is a gap only if the counts are small enough to be left out.
+        usual = (
+            given.any(axis=(1, 2), keepdims=True) & given.any(axis=(0, 1)) & np.isfinite(counts.sizes).any(1)[:, None]
+        )
+        wanted = np.isnan(values) & (given.any(axis=1, keepdims=True) | usual)
         if wanted.any():
             weights = weights_of(next(iter(figures.values()))) if figures else np.ones_like(values)
             values = _with_small_counts(name, values, weights, wanted, counts, *suppressed[name], notes)
-            wanted &= np.isnan(values)
+            wanted &= np.isnan(values) & np.isfinite(values).any(axis=1, keepdims=True)
         if wanted.any():
             expected = _expected(values, weights)
             values = np.where(wanted, expected if figures else _between_years(values, expected, counts.years), values)
@@ -44,7 +49,7 @@ def weights_of(sizes: np.ndarray) -> np.ndarray:
 def _expected(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The weight, times a rate for each period and cell, times a factor for each region."""
     weighed, factor = np.where(np.isfinite(values), weights, 0), np.ones((values.shape[1], 1))
-    for _ in range(3):
+    for _ in range(8):
         rate = ratio(np.nansum(values, axis=1), (weighed * factor).sum(axis=1), 0)[:, None]
         factor = ratio(np.nansum(values, axis=(0, 2)), (weighed * rate).sum(axis=(0, 2)), 1)[:, None]
     return weights * rate * factor

@@ -9,12 +9,12 @@ from scipy.special import gammaln
 from bayesdemo.core.caches import compiled
 from bayesdemo.core.points import Replication
 from bayesdemo.core.process import Array
-from bayesdemo.regions.departures import Record, update
+from bayesdemo.regions.departures import Record, first_belief, update
 
 # The parameters are learned from regions of all sizes, as many as hold about this many figures.
-_FIGURES, _FEWEST_REGIONS, _MOST_REGIONS = 20_000, 20, 100
+_FIGURES, _FEWEST_REGIONS, _MOST_REGIONS = 12_000, 20, 100
 _NUDGE = 1e-6
-_SCALES = ("variance", "persistence", "noise", "chance")
+_SCALES = ("character", "drift", "persistence", "noise", "chance")
 _POWERS = ("smallness", "emphasis")
 _DRAWS_AT_ONCE = 50
 
@@ -29,10 +29,10 @@ def sample_of(record: Record) -> np.ndarray:
     return np.sort(by_size[np.linspace(0, len(by_size) - 1, count).round().astype(int)])
 
 
-def _log_density(squares: Array, log_spreads: Array, figures: Array, likeness: Array) -> Array:
+def _log_density(squares: Array, log_variances: Array, figures: Array, likeness: Array) -> Array:
     """Of a region's surprises, which are jointly Student-t."""
     shape = gammaln((likeness + figures) / 2) - gammaln(likeness / 2) - figures / 2 * np.log(np.pi * likeness)
-    return shape - log_spreads / 2 - (likeness + figures) / 2 * np.log(1 + squares / likeness)
+    return shape - log_variances / 2 - (likeness + figures) / 2 * np.log(1 + squares / likeness)
 
 
 def log_likelihood(record: Record, parameters: Mapping[str, Array]) -> Array:
@@ -49,11 +49,14 @@ def log_likelihood(record: Record, parameters: Mapping[str, Array]) -> Array:
 
 def _filter_of(record: Record, names: list[str]) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
     # The logs of the scales are linear in those of the parameters, so one trial of each gives its effects.
-    unit = dict(zip(names, np.eye(len(names)), strict=True))
-    trials = {name: row if name in _POWERS else np.exp(row) for name, row in unit.items()}
-    scales, (steps, regions, modes) = record.scales(np, trials), record.seen.shape
-    effects = np.log([np.broadcast_to(scales[name], (len(names), regions, modes)) for name in _SCALES])
-    effects = effects.swapaxes(0, 1).reshape(len(names), -1)
+    points, (steps, regions, modes) = (
+        dict(zip(names, np.eye(len(names), len(names) + 1), strict=True)),
+        record.seen.shape,
+    )
+    scales = record.scales(np, {name: row if name in _POWERS else np.exp(row) for name, row in points.items()})
+    scales = np.stack([np.broadcast_to(scales[name], (len(names) + 1, regions, modes)) for name in _SCALES], axis=1)
+    logs = np.log(np.maximum(scales, 1e-100)).reshape(len(scales), -1)
+    effects, at_zero = logs[:-1] - logs[-1], logs[-1]
     data = [
         each.reshape(steps, regions * modes).copy()
         for each in (np.nan_to_num(record.seen), record.known, record.counting)
@@ -61,10 +64,10 @@ def _filter_of(record: Record, names: list[str]) -> Callable[[np.ndarray], tuple
     figures, freedom = record.known.sum(axis=(0, 2)), names.index("likeness")
 
     def value_and_slopes(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        sums = _sums_and_slopes(np.exp(point @ effects).reshape(len(_SCALES), -1), *data)
-        squares, log_spreads = sums[0].reshape(2, regions, modes).sum(axis=-1)
+        sums = _sums_and_slopes(np.exp(at_zero + point @ effects).reshape(len(_SCALES), -1), *data)
+        squares, log_variances = sums[0].reshape(2, regions, modes).sum(axis=-1)
         likeness = np.exp(point[freedom] - np.array([[0], [_NUDGE]]))
-        value, nudged = _log_density(squares, log_spreads, figures, likeness).sum(axis=-1)
+        value, nudged = _log_density(squares, log_variances, figures, likeness).sum(axis=-1)
         weights = np.repeat((likeness[0] + figures) / (likeness[0] + squares), modes)
         slopes = effects @ (sums[1:, 0] * weights + sums[1:, 1]).ravel() / -2
         slopes[freedom] = (value - nudged) / _NUDGE
@@ -77,21 +80,24 @@ def _filter_of(record: Record, names: list[str]) -> Callable[[np.ndarray], tuple
 def _sums_and_slopes(scales: np.ndarray, seen: np.ndarray, known: np.ndarray, counting: np.ndarray) -> np.ndarray:
     """Each series' sum of squared surprises and of log variances; then their slopes in the log of each scale."""
     steps, series = seen.shape
-    sums = np.zeros((5, 2, series))
-    for trial in range(5):
+    sums = np.zeros((1 + len(scales), 2, series))
+    for trial in range(len(sums)):
         nudged = scales.copy()
         if trial:
             nudged[trial - 1] *= 1 - _NUDGE
-        variance, kept, noise, chance = nudged[0], nudged[1], nudged[2], nudged[3]
-        mean, doubt, squares, product = np.zeros(series), variance.copy(), np.zeros(series), np.ones(series)
+        usual_drift, kept, noise, chance = nudged[1], nudged[2], nudged[3], nudged[4]
+        character, drift, shared, squares = np.zeros(series), np.zeros(series), np.zeros(series), np.zeros(series)
+        of_character, of_drift, product = nudged[0].copy(), usual_drift.copy(), np.ones(series)
         for time in range(steps):
             for at in range(series):
+                belief = character[at], drift[at], of_character[at], of_drift[at], shared[at]
                 passing = noise[at] + chance[at] * counting[time, at]
-                mean[at], doubt[at], surprise, spread = _update(
-                    mean[at], doubt[at], seen[time, at], known[time, at], variance[at], kept[at], passing
+                belief, surprise, variance = _update(
+                    belief, seen[time, at], known[time, at], usual_drift[at], kept[at], passing
                 )
-                squares[at] += surprise**2 / spread
-                product[at] *= known[time, at] * spread + (1 - known[time, at])
+                character[at], drift[at], of_character[at], of_drift[at], shared[at] = belief
+                squares[at] += surprise**2 / variance
+                product[at] *= known[time, at] * variance + (1 - known[time, at])
             # A logarithm costs more than all the rest, so one serves for several periods.
             if time % 16 == 15 or time == steps - 1:
                 sums[trial, 1] += np.log(product)
@@ -121,20 +127,17 @@ def _one_step_ahead(
     record: Record, drawn: Mapping[str, np.ndarray], rng: np.random.Generator
 ) -> tuple[np.ndarray, ...]:
     scales, likeness = record.scales(np, drawn), drawn["likeness"][:, None]
-    mean, doubt = 0 * scales["variance"], scales["variance"]
-    squares = log_spreads = before = np.zeros(mean.shape[:2])
-    figures, replicates, densities = np.zeros(mean.shape[1]), [], []
+    belief = first_belief(scales)
+    squares = log_variances = before = np.zeros(scales["drift"].shape[:2])
+    figures, replicates, densities = np.zeros(record.seen.shape[1]), [], []
     for seen, known, counting in zip(np.nan_to_num(record.seen), record.known, record.counting, strict=True):
-        noise = scales["noise"] + scales["chance"] * counting
-        expected = (scales["persistence"] * mean)[..., 0]
-        mean, doubt, surprise, spread = update(
-            mean, doubt, seen, known, scales["variance"], scales["persistence"], noise
-        )
-        freedom = likeness + figures
-        replicates.append(expected + np.sqrt(spread[..., 0] * (likeness + squares) / freedom) * rng.standard_t(freedom))
-        squares = squares + (surprise**2 / spread).sum(axis=-1)
-        log_spreads, figures = log_spreads + (known * np.log(spread)).sum(axis=-1), figures + known.sum(axis=-1)
-        so_far = _log_density(squares, log_spreads, figures, likeness)
+        noise, freedom = scales["noise"] + scales["chance"] * counting, likeness + figures
+        belief, surprise, variance = update(belief, seen, known, scales["drift"], scales["persistence"], noise)
+        error = np.sqrt(variance[..., 0] * (likeness + squares) / freedom) * rng.standard_t(freedom)
+        replicates.append((seen - surprise)[..., 0] + error)
+        squares = squares + (surprise**2 / variance).sum(axis=-1)
+        log_variances, figures = log_variances + (known * np.log(variance)).sum(axis=-1), figures + known.sum(axis=-1)
+        so_far = _log_density(squares, log_variances, figures, likeness)
         densities.append(so_far - before)
         before = so_far
     return np.stack(replicates, axis=1, dtype=np.float32), np.stack(densities, axis=1, dtype=np.float32)

@@ -85,7 +85,9 @@ class Regional(ProcessModel):
         import pymc as pm
 
         record = Record.of(self.of_regions(observed))
-        parameters = {name: self.priors[PREFIX + name].variable(PREFIX + name) for name in record.parameters}
+        parameters = {
+            name: self.priors[PREFIX + name].variable(PREFIX + name) for name in record.parameters(self.own_priors)
+        }
         sample = record.of_regions(likelihood.sample_of(record))
         pm.Potential(f"{PREFIX}departures", likelihood.log_likelihood(sample, parameters))
 
@@ -113,7 +115,7 @@ class Regional(ProcessModel):
         record = Record.of(regional)
         chosen, drawn = (
             likelihood.sample_of(record),
-            {name: posterior[PREFIX + name].values for name in record.parameters},
+            {name: posterior[PREFIX + name].values for name in record.parameters(self.own_priors)},
         )
         level = regional["departure"].isel(mode=0, region=chosen, drop=True).rename(step="time")
         level = level.rename(f"{PREFIX}level").assign_attrs(long_name="the regions' differences from the whole")

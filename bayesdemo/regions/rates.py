@@ -135,8 +135,15 @@ def _weighed(rates: Array, exposure: np.ndarray) -> Array:
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RegionalMortality(RegionalRates):
     own_priors = (
-        priors_of("level", "log mortality", 0.07, Beta(16, 2), 0.01)
-        | priors_of("age", "the profile of log mortality over sex and age", 0.04, Beta(8, 2), 0.005)
+        priors_of("level", "log mortality", character=0.05, drift=0.04, persistence=Beta(6, 2), noise=0.01)
+        | priors_of(
+            "age",
+            "the profile of log mortality over sex and age",
+            character=0.025,
+            drift=0.02,
+            persistence=Beta(6, 2),
+            noise=0.005,
+        )
         | _COMMON_PRIORS
     )
     variables = ("death_rate", "force_of_mortality", "life_expectancy", "qx")
@@ -160,8 +167,15 @@ class RegionalMortality(RegionalRates):
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RegionalFertility(RegionalRates):
     own_priors = (
-        priors_of("level", "log fertility", 0.1, Beta(8, 2), 0.01)
-        | priors_of("age", "the profile of log fertility over age", 0.15, Beta(12, 2), 0.01)
+        priors_of("level", "log fertility", character=0.06, drift=0.07, persistence=Beta(6, 2), noise=0.01)
+        | priors_of(
+            "age",
+            "the profile of log fertility over age",
+            character=0.12,
+            drift=0.08,
+            persistence=Beta(6, 2),
+            noise=0.01,
+        )
         | _COMMON_PRIORS
     )
     variables = ("fertility_rate", "underlying_fertility_rate", "tfr", "mean_age_at_birth")

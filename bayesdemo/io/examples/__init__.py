@@ -1,4 +1,4 @@
-"""Small real data sets that ship with the package. scripts/build_examples.py rebuilds them."""
+"""Small data sets that ship with the package, all real but one. scripts/build_examples.py rebuilds them."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,6 +55,12 @@ EXAMPLES = {
         "bulgaria-labour.csv",
         "Bulgaria's labour-force participation rates by sex and five-year age, 2001-2024",
         "International Labour Organization, ILOSTAT; a model-transcribed copy, not compared with the original",
+    ),
+    "made-up-regions": Example(
+        "made-up-regions.csv.gz",
+        "Twelve made-up regions by sex and five-year age, 2005-2024: population, exposure, deaths and births",
+        "a simulation, and no real place",
+        "01-01",
     ),
 }
 
