@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 
 import bayesdemo as bd
+from bayesdemo.core.registry import regional
 from bayesdemo.core.storage import FORMAT_VERSION
 
 FOLDER = Path(__file__).parents[1] / "tests" / "project" / "fits" / f"format-{FORMAT_VERSION}"
@@ -19,6 +20,7 @@ def small_cases() -> dict[str, tuple[bd.Model, object]]:
     people = bd.example("denmark-population").query("year in (2003, 2008, 2013)")
     censuses = people.groupby(["year", "sex", people["age"].clip(upper=85) // 5 * 5])["population"].sum().reset_index()
     births, world = bd.example("denmark-births").tail(48), bd.example("world").query("year >= 2000")
+    regions = bd.example("made-up-regions").query("year >= 2019 and sex == 'female' and 15 <= age < 50")
     return {
         "mortality": (bd.Mortality(), deaths),
         "mortality-lee-carter": (bd.Mortality(form="lee-carter"), deaths),
@@ -29,6 +31,9 @@ def small_cases() -> dict[str, tuple[bd.Model, object]]:
         "balance": (bd.Balance(), world),
         "balance-growth": (bd.Balance(form="growth"), world),
         "cohort": (bd.Cohort(), censuses),
+        "fertility": (bd.Fertility(), bd.example("denmark-fertility").query("year >= 2005")),
+        "migration": (bd.Migration(), censuses),
+        "regions": (regional(bd.Fertility(), "region"), regions),
         "labour": (bd.Labour(), bd.example("bulgaria-labour").query("year >= 2014")),
     }
 

@@ -85,6 +85,11 @@ class _NumpyFuture(Future):
         size = (*shape[1:2], shape[0], *shape[2:])
         return getattr(stream, _SAMPLERS[law])(*by_period, size=size).astype(float, copy=False).swapaxes(0, axis)
 
+    def end_of(self, step: Step, start: Arrays, parameters: Any, shocks: Arrays) -> Arrays:
+        for period in range(next(iter(shocks.values())).shape[1]):
+            start = step(np, start, parameters, {name: shock[:, period] for name, shock in shocks.items()})
+        return start
+
     def _scan(self, step: Step, start: Arrays, parameters: Any, shocks: Arrays, keep: list[str]) -> Arrays:
         state, steps = start, next(iter(shocks.values())).shape[1]
         paths: dict[str, list[np.ndarray]] = {name: [] for name in keep}

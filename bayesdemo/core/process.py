@@ -106,6 +106,10 @@ class Future(ABC):
         shocks = {name: value[None] if value.ndim == 1 else value for name, value in shocks.items()}
         return self._scan(step, start, parameters, shocks, list(keep))
 
+    def end_of(self, step: Step, start: Arrays, parameters: Any, shocks: Arrays) -> Arrays:
+        """The last state of a `scan`."""
+        return {name: path[:, -1] for name, path in self.scan(step, start, parameters, shocks, keep=start).items()}
+
     def _shape(self, dims: Iterable[str]) -> tuple[int, ...]:
         return (self.draws, *(len(self._coords[dim]) for dim in dims))
 

@@ -173,8 +173,7 @@ class Record:
 
         start = dict(zip(BELIEF, first_belief(scales), strict=True), squares=0 * scales["drift"][..., 0])
         record = {"seen": np.nan_to_num(self.seen), "known": self.known, "counting": self.counting}
-        paths = future.scan(past, start, None, {name: array[None] for name, array in record.items()}, keep=start)
-        return {name: path[:, -1] for name, path in paths.items()}
+        return future.end_of(past, start, None, {name: array[None] for name, array in record.items()})
 
     def unfold(self, future: Future, chance: np.ndarray | float = 0, freedom: float | None = None) -> Array:
         """The departures to come, of (draw, time, region, mode). `chance` is the counting variance that they hold.

@@ -10,7 +10,7 @@ from bayesdemo.demography.ages import ratio
 from bayesdemo.errors import InputError, Notes
 from bayesdemo.regions.counts import Counts, some
 
-_ROUNDS = 12
+_ROUNDS, _FEW = 12, 200
 # A region's figures may be this many years out of date.
 _STALEST = 5
 
@@ -32,8 +32,10 @@ def filled(counts: Counts, suppressed: dict[str, tuple[np.ndarray, float | None]
             values = _with_small_counts(name, values, weights, wanted, counts, *suppressed[name], notes)
             wanted &= np.isnan(values) & np.isfinite(values).any(axis=1, keepdims=True)
         if wanted.any():
-            expected = _expected(values, weights)
-            values = np.where(wanted, expected if figures else _between_years(values, expected, counts.years), values)
+            expected = _expected(values, weights if figures else _own_structure(values))
+            # Each cell keeps its own place in the region's people, but events are too few to tell that by.
+            seen = _in_all(values, expected) if figures else ratio(values, expected)
+            values = np.where(wanted, expected * _between_years(seen, counts.years), values)
             _note_missing(name, wanted & (weights > 0), values, counts, notes)
         figures[name], estimated[name] = values, estimated[name] | wanted
         withheld[name] = np.isnan(counts.figures[name]) & ~wanted & (values > 0)
@@ -55,6 +57,12 @@ def _expected(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return weights * rate * factor
 
 
+def _own_structure(sizes: np.ndarray) -> np.ndarray:
+    """Each region's mean in each cell or, in one that it never gives, what its size and the others' structure imply."""
+    usual = ratio(np.nansum(sizes, axis=0), np.isfinite(sizes).sum(axis=0))[None]
+    return np.broadcast_to(np.where(np.isnan(usual), _expected(usual, np.ones_like(usual)), usual), sizes.shape)
+
+
 def _with_small_counts(
     name: str,
     values: np.ndarray,
@@ -72,7 +80,7 @@ def _with_small_counts(
         whole_numbers = (published % 1 == 0).all()
         limit = min(published[published > 0].min() if whole_numbers else 1, 20)
         # A region that gives nothing of this column in a period has not said that its counts are small.
-        present = np.isfinite(values).any(axis=-1) | (counts.reported & ((weights * empty).sum(axis=-1) < 200))
+        present = np.isfinite(values).any(axis=-1) | (counts.reported & ((weights * empty).sum(axis=-1) < _FEW))
         hidden = empty & present[..., None] & (_expected(values, weights) < 3 * limit + 2) & (limit > least)
         if hidden.any():
             taken = "none" if limit == 1 else f"below {limit:g}, the smallest count that is given"
@@ -96,12 +104,18 @@ def _at_most(count: int, mean: np.ndarray) -> np.ndarray:
     return pdtr(count, mean) if count >= 0 else np.zeros_like(mean)
 
 
-def _between_years(values: np.ndarray, expected: np.ndarray, years: np.ndarray) -> np.ndarray:
-    """Each cell's ratio to what is expected follows a line between the years that have it, and is level beyond."""
-    ratios = ratio(values, expected).reshape(len(years), -1)
-    gaps = np.isnan(ratios).any(axis=0)
-    ratios[:, gaps] = pd.DataFrame(ratios[:, gaps], years).interpolate("index", limit_direction="both").fillna(1)
-    return expected * ratios.reshape(values.shape)
+def _in_all(events: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Each region's events in each period, over those expected, and drawn toward 1 where they are few."""
+    seen, usual = (np.nansum(each, axis=-1, keepdims=True) for each in (events, expected + 0 * events))
+    return np.where(usual > 0, (seen + _FEW) / (np.abs(usual) + _FEW), np.nan)
+
+
+def _between_years(ratios: np.ndarray, years: np.ndarray) -> np.ndarray:
+    """A line between the years that have a ratio, and level beyond them."""
+    flat = ratios.reshape(len(years), -1).copy()
+    gaps = np.isnan(flat).any(axis=0)
+    flat[:, gaps] = pd.DataFrame(flat[:, gaps], years).interpolate("index", limit_direction="both").fillna(1)
+    return flat.reshape(ratios.shape)
 
 
 def _check_periods(counts: Counts, notes: Notes) -> None:

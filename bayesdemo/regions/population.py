@@ -23,7 +23,7 @@ from bayesdemo.regions.shares import Ageing, normalised
 
 _DIMS = ("time", "region", "sex", "age")
 # Migration comes in bursts, as when a prison, a base or an estate opens: the degrees of freedom of its shocks.
-_FREEDOM = 4
+_FREEDOM = 3
 _STRUCTURE = ("old_age_dependency", "child_dependency", "total_dependency", "median_age")
 
 

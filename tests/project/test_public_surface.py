@@ -13,9 +13,11 @@ import typer.main
 import bayesdemo as bd
 from bayesdemo.cli.commands import app
 from bayesdemo.core.diagnostics import Check, Diagnosis
+from bayesdemo.core.process import Future
 from bayesdemo.core.registry import MODELS, model_named
 from bayesdemo.demography.decrements import DecrementTable
 from bayesdemo.errors import Notes
+from bayesdemo.regions.forecast import RegionalForecast
 
 RECORD = Path(__file__).with_name("public_surface.txt")
 
@@ -49,7 +51,7 @@ def model_lines(name):
     yield from (f"model {name} option: {option}={value!r}" for option, value in model.options.items())
     yield from (f"model {name} scenario: {setting}" for setting in model.scenarios)
     for form in (model, *model.variants().values()):
-        yield from (f"model {name} prior: {prior}" for prior in form.priors)
+        yield from (f"model {name} prior: {prior}" for prior in (*form.priors, *form.former_priors()))
     yield from class_lines(model.forecast_type)
 
 
@@ -58,7 +60,7 @@ def surface():
 
     exported = [getattr(bd, name) for name in bd.__all__ if name != "priors"]
     priors = [getattr(bd.priors, name) for name in bd.priors.__all__]
-    for item in (*exported, *priors, Check, DecrementTable, Diagnosis, Notes):
+    for item in (*exported, *priors, RegionalForecast, Future, Check, DecrementTable, Diagnosis, Notes):
         yield from class_lines(item) if inspect.isclass(item) else call_lines(item.__name__, item)
     for name in MODELS:
         yield from model_lines(name)
