@@ -27,6 +27,7 @@ def _demos() -> list[Specification]:
     return [
         demo("mortality", "denmark-mortality", "Mortality in Denmark, from data that end in 2012", to=2040),
         demo("cohort", "denmark-population", "The population of Denmark, from data that end in 2013", to=2050),
+        demo("mortality", "made-up-regions", "Mortality in twelve made-up regions", regions="region", to=2040),
         demo("balance", "world", "The population of the world", to=2100, exclude=_PANDEMIC, options=WORLD_SCENARIO),
         demo("decomposition", "us-population", "The population of the United States, by month", horizon=24),
         demo("fertility", "denmark-fertility", "Fertility in Denmark, from data that end in 2021", to=2045),
@@ -35,7 +36,10 @@ def _demos() -> list[Specification]:
 
 
 def run_demo(out: Path, *, jobs: int | None = None, draws: int | None = None, track_record: bool = True) -> Result:
-    demos = {demo.model: replace(demo, draws=draws, track_record=track_record) for demo in _demos()}
+    demos = {
+        "regions" if demo.regions else demo.model: replace(demo, draws=draws, track_record=track_record)
+        for demo in _demos()
+    }
     with ExitStack() as held:
         folders = {name: held.enter_context(claimed(out / name, "bayesdemo demo")) for name in ("", *demos)}
         return _run(demos, folders, jobs)

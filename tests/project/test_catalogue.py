@@ -26,6 +26,8 @@ VARIABLES = {
     },
     "cohort": {"population", "births", "deaths", "net_migration", "tfr", "life_expectancy", "old_age_dependency"},
     "labour": {"participation_rate"},
+    "fertility": {"fertility_rate", "tfr", "mean_age_at_birth"},
+    "regions": {"force_of_mortality", "death_rate", "life_expectancy"},
 }
 
 
@@ -40,9 +42,10 @@ def test_the_demo_gives_every_model_a_report_and_a_table_in_the_promised_schema(
     for model, variables in VARIABLES.items():
         assert Path(f"out/{model}/report.html").is_file()
         table = pd.read_csv(f"out/{model}/forecast.csv", dtype={"time": str, "age": str})
-        assert list(table.columns) == COLUMNS
+        regional = ["region"] if model == "regions" else []
+        assert list(table.columns) == regional + COLUMNS
         assert variables <= set(table["variable"])
-        assert not table.duplicated(COLUMNS[:4]).any()
+        assert not table.duplicated(regional + COLUMNS[:4]).any()
         assert table["time"].str.fullmatch(r"\d{4}(-\d\d)?").all()
         assert table["sex"].isin(["female", "male", "total"]).all()
         assert table["age"].str.fullmatch(r"\d+|total").all()
