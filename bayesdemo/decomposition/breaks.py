@@ -30,6 +30,8 @@ _FEWEST_PERIODS = 8
 _ROUNDS, _SWEEPS = 3, 3
 # A crisis is named while its waves are likely to be over the first of these, if they reach the second.
 _ROUGH, _CRISIS = 1.5, 2.5
+# In a very smooth series they must also matter: as a share of a stock's usual change, or of any other series' value.
+_OF_CHANGE, _OF_VALUE = 0.2, 0.01
 _MOST_NAMED = 12
 _NO_INFORMATION = 1e-6
 
@@ -186,8 +188,10 @@ def marked(observed: xr.Dataset, series: Series, account: Account, notes: Notes)
     """`observed` with what was found in its last periods, which are those of `series`."""
     whole, outlier, step = account.whole(), account.marks(VALUE), account.marks(STEP)
     crisis, chances = np.zeros(len(series), dtype=bool), account.chances
+    change = np.median(np.abs(np.diff(whole.values[np.isfinite(whole.values)])))
+    matters = _OF_CHANGE * change if series.stock else _OF_VALUE / series.scale.unit * (series.scale.name == "log")
     for run in crises.runs(np.flatnonzero(chances @ (turbulence.SIZES > _ROUGH) > 0.5)):
-        crisis[run] = (chances[run] @ (turbulence.SIZES > _CRISIS) > 0.5).any()
+        crisis[run] = (chances[run] @ (max(_CRISIS, matters) < turbulence.SIZES) > 0.5).any()
     found = {
         "outlier": outlier,
         "step": step,

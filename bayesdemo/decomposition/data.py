@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemo import io
-from bayesdemo.core import phrases, timeline
+from bayesdemo.core import crises, phrases, timeline
 from bayesdemo.demography import periods
 from bayesdemo.demography.periods import Period
 from bayesdemo.errors import InputError, Notes
@@ -264,7 +264,7 @@ def _without_unreported(observed: xr.Dataset, notes: Notes, *, partly: bool) -> 
 
 
 def _falls_short(values: np.ndarray, last: np.ndarray, seasons: int, shortfall: float, share: float) -> bool:
-    """Whether each of the `last` is below its time of year in both years before, by far more than years differ."""
+    """Whether each of the `last` is far below its time of year in enough earlier years to reach past a crisis."""
     roots = np.sign(values) * np.sqrt(np.abs(values))
     before, lag = pd.Series(roots[: last[0]]), seasons if last[0] >= seasons + _FEWEST else 1
     changes = before.diff(lag).dropna()
@@ -272,6 +272,6 @@ def _falls_short(values: np.ndarray, last: np.ndarray, seasons: int, shortfall: 
     noise = max(changes.abs().median() / MEDIAN_OF_ABSOLUTE_NORMAL, whole * SD_OF_POISSON_ROOT * np.sqrt(2))
     # A fall that was already under way is no sign of late returns.
     falling = min(changes.tail(lag // 4 or 1).median(), 0) if before.min() >= 0 else 0
-    earlier = [before.abs()[place % lag :: lag].dropna().tail(2).min() + falling for place in last]
+    earlier = [before.abs()[place % lag :: lag].dropna().tail(crises.LONGEST_YEARS).min() + falling for place in last]
     expected, found = np.array(earlier), np.abs(roots[last])
     return bool(np.all((found < expected - shortfall * noise) & (found**2 < share * expected**2)))

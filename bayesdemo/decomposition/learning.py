@@ -131,10 +131,8 @@ def _misses(model: Any, table: pd.DataFrame, later: xr.Dataset, rng: np.random.G
     inquiry, periods = model._inquiry(observed), model.future(observed, None, later["time"].values[-1])
     parameters = inquiry.search.around_the_mode(inquiry.series.sample, _DRAWS, rng)
     posterior = xr.Dataset({name: ("draw", values) for name, values in parameters.items()})
-    posterior, process = (
-        posterior.merge(model.jump_off(observed, posterior, rng)),
-        model.process(observed, periods, {}, Notes()),
-    )
+    posterior = posterior.merge(model.jump_off(observed, posterior, rng))
+    process = model.process(observed, periods, {}, Notes())
     truth, seed, paths = later["value"][1:].reindex(time=periods).values, rng.integers(2**32), []
     for rougher, driftier in ((0, 0), (1, 0), (1, 1)):
         fixed = {"future_volatility": np.full(_DRAWS, rougher), "future_drift": np.full(_DRAWS, driftier)}

@@ -75,6 +75,10 @@ def test_three_years_of_excess_are_a_crisis_and_eight_a_new_level(table, unsampl
     assert median(lasted, 5)[-1] == pytest.approx(1.17 * 20_000, rel=0.02)
 
 
+def test_ripples_in_a_very_smooth_stock_are_no_crisis():
+    assert not MODEL.observe(bd.example("us-population"), until=2015)[1]["crisis"].any()
+
+
 def test_the_search_uses_the_priors_that_were_asked_for(table, births):
     values = births()
     values[50] *= 1.15
@@ -104,7 +108,8 @@ def test_a_real_collapse_is_kept(table, births, unsampled):
     closed = np.where(np.arange(120) < 114, births(), 0)
     assert median(unsampled(bd.Decomposition(steps="2019-07"), table(closed))).max() < 60
     dwindled = np.random.default_rng(0).poisson(200 * 0.93 ** np.arange(120))
-    for values in (dwindled, np.r_[np.random.default_rng(0).poisson(2, 118), 0, 0]):
+    after_two_bad_winters = births() * np.where(np.isin(np.arange(120), [94, 95, 106, 107]), 1.7, 1)
+    for values in (dwindled, after_two_bad_winters, np.r_[np.random.default_rng(0).poisson(2, 118), 0, 0]):
         assert not says(MODEL.observe(table(values))[2].warnings, "not yet complete")
 
 
