@@ -41,9 +41,9 @@ _NOISES = np.linspace(-3, 3, 25)
 # Past forecasts start every five years, run for up to twenty, and are scored at these quantiles of this many draws.
 _EVERY, _YEARS_AHEAD, _DRAWS = 5, 20, 4000
 _QUANTILES = np.array([0.025, 0.1, 0.5, 0.9, 0.975])
-# Populations' scores are pooled as logarithms, so that a war does not set everyone's values. So that the calmest do
-# not either, these are added: to an error, a share for each year of a step; and to a score, a width for each. The bands'
-# shocks come on top of the whole population's, and need less.
+# Populations' losses are pooled as logarithms, so that a war does not set everyone's values. So that the calmest do not
+# either, these are added for each year of a step: to an error, a share of the people; and to a score, a width.
+# The bands' shocks come on top of the whole population's, and need less.
 _SLIGHT_ERROR, _SLIGHT_SCORE, _SLIGHT_SCORE_OF_BANDS = 0.005, 1.0, 0.05
 # Five-year gains have been more turbulent than any panel before them showed.
 _WIDENING = 1.2

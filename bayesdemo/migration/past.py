@@ -17,7 +17,7 @@ from bayesdemo.migration.level import Level
 YEARLY, FIVE_YEARLY = "yearly_", ""
 # "Constant" migration is the mean of this many years.
 RECENT_YEARS = 5
-# The share of a population that is under this age is measured from a middling one, in these units and within this range.
+# A population's share under this age is measured from a middling one, in these units and within this range.
 _CHILDREN, _MIDDLING, _UNIT, _RANGE = 15, 0.35, 0.1, (0.15, 0.5)
 # A population whose net migration has averaged less than this share a year is partly closed, as the world's is wholly.
 _OPEN = 0.001
