@@ -73,6 +73,7 @@ def prepare_accounts(table: pd.DataFrame, notes: Notes) -> xr.Dataset:
         step=shown_step,
         sex_ratio_at_birth=sex_ratio,
         unit=unit,
+        given_as_rates=[component for component, flow in flows.items() if not flow.is_count],
         counted_in=_counted_in(flows, io.UNIT_SIZES.get(unit, 1)),
         deaths_by_age="mortality" in flows and bool(np.isin(lattice.shown_ages, flows["mortality"].ages).all()),
     )
@@ -89,7 +90,9 @@ def usable_steps(observed: xr.Dataset, component: str) -> np.ndarray:
     given = observed[f"{component}_given"].values[1:]
     if not (usable := included_steps(observed) & (given | ~given.any())).any():
         raise InputError("Every step with known deaths, or with births, is excluded. Exclude fewer periods.")
-    return usable
+    # In a step with a jump, counts are of another population than the one that they are divided by.
+    steady = usable & ~observed["jump"].values[1:]
+    return steady if steady.any() and component not in observed.attrs["given_as_rates"] else usable
 
 
 def _counted_in(flows: dict[str, Flow], unit: float) -> dict[str, float]:

@@ -15,7 +15,6 @@ from bayesdemo.core.priors import bounded, centre_and_spread
 from bayesdemo.demography.life_table import life_expectancy
 from bayesdemo.demography.projection import SEXES
 from bayesdemo.errors import InputError, Notes
-from bayesdemo.report.tables import titled_tables
 
 RATES = ("death_rate", "fertility_rate")
 
@@ -57,7 +56,7 @@ def test_a_spike_in_mortality_is_not_carried_forward(country, forecast_of, step,
 
 
 def test_more_noise_widens_the_forecast_and_does_not_move_it(table, forecast_of):
-    calm, wild = (forecast_of(table, 6, draws=2000, noise=noise).draws.isel(time=-1) for noise in (0.5, 3))
+    calm, wild = (forecast_of(table, 6, draws=2000, noise=noise).draws.isel(time=-1) for noise in (0.5, 2))
     for name in ("life_expectancy", "tfr", "net_migration"):
         assert (wild[name].std("draw") > 1.3 * calm[name].std("draw")).all(), name
         assert (abs(wild[name].median("draw") - calm[name].median("draw")) < 0.15 * wild[name].std("draw")).all(), name
@@ -139,7 +138,9 @@ def test_shifts_keep_each_draws_own_course(table, forecast, forecast_of):
     np.testing.assert_allclose(shifted["tfr"], forecast.draws["tfr"] + 0.3)
     assert (shifted["life_expectancy"] > forecast.draws["life_expectancy"]).all()
     more = forecast_of(table, 1, scenario={"net_migration_shift": 1000}).draws["net_migration"]
-    np.testing.assert_allclose((more - forecast.draws["net_migration"]).sum("sex"), 5000)
+    np.testing.assert_allclose(
+        (more - forecast.draws["net_migration"]).sum("sex"), 5000, rtol=0.01
+    )  # their babies move too
 
 
 def test_fixed_life_expectancy_and_migration(table, forecast_of, assert_accounts_close):
@@ -220,7 +221,7 @@ def test_figures_and_tables_name_the_unit_of_the_counts(table, forecast_of):
     figures = forecast.figures()
     assert figures["pyramid"].axes[0].get_xlabel() == "Thousands of people in each age group"
     assert figures["lexis"].axes[1].get_ylabel() == "Thousands of people in each age group"
-    assert [shown.note for shown in titled_tables(forecast.tables())] == ["", "Counts are in thousands."]
+    assert [shown.attrs.get("unit") for shown in forecast.tables().values()] == [None, "thousands"]
 
 
 def test_figures_and_tables(forecast):

@@ -137,7 +137,7 @@ def test_a_balance_that_does_not_close_is_reported(country):
 def test_a_jump_is_named_and_does_not_widen_the_future(country, forecast_of, columns):
     table = country(*columns)
     wider = table.assign(**{name: table[name] * np.where(table["year"] >= 2015, 1.15, 1) for name in table.columns[3:]})
-    plain, jumped = forecast_of(table), forecast_of(wider)
+    plain, jumped = forecast_of(table, draws=1000), forecast_of(wider, draws=1000)
     assert ["step to 2015 the population rose" in text for text in jumped.notes.warnings].count(True) == 1
     assert not any("jump" in text for text in plain.notes.warnings)
     assert np.isnan(Past(migration_record(jumped.fit.observed)).gains).tolist() == [False] * 6 + [True, False]
