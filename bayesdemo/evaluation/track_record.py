@@ -164,7 +164,8 @@ def _past(outcomes: Outcomes, exclude: list[str]) -> Past:
 def _compared(fit: Fit, past: Past, outcomes: Outcomes) -> TrackRecord:
     draws = fit.forecast(to=past.future.tolist()[-1]).draws
     reference, remarks = _reference(fit, draws["time"].values)
-    tallies, traces = [], []
+    tallies: list[Tally] = []
+    traces: list[Trace] = []
     for target in outcomes.targets:
         # Every age of every region would cost more than it tells.
         if not target.is_in(draws) or (

@@ -154,7 +154,7 @@ def _past(forecast: Forecast, like: xr.DataArray) -> xr.DataArray:
 def _plain(cube: _Cube, forecast: Forecast) -> dict[str, Any]:
     variable = forecast.draws[cube.ahead.name]
     factor, units = shown(variable)
-    plain = {"name": variable.name, "title": title_of(variable), "units": units}
+    plain: dict[str, Any] = {"name": variable.name, "title": title_of(variable), "units": units}
     # The history of what is not scored may be the model's own estimate.
     plain["past_name"] = "Observed" if variable.name in main_variables(forecast) else "Past"
     plain |= {"logged": variable.name in DEATH_RATES, "summed_up": _has_one_figure(cube.ahead)}
