@@ -15,7 +15,7 @@ import pandas as pd
 
 import bayesdemo as bd
 
-ORIGINS, TARGET, DRAWS = (2020, 2021, 2022), 2023, 150
+ORIGINS, TARGET, DRAWS = (2020, 2021, 2022), 2023, 100
 #: Whether crises are detected, and whether the years from 2020 are excluded.
 WAYS = {"default": (True, False), "detect_crises=false": (False, False), "exclude from 2020": (True, True)}
 

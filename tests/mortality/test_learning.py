@@ -22,7 +22,8 @@ def test_a_panel_teaches_its_own_improvement_and_shocks_up_to_the_cut_off(popula
     values = lessons_from("mortality", pd.concat(tables), "place", 2015, Notes())["mortality"].values
     assert values["usual_improvement"][:, 5:8] == pytest.approx(0.03, abs=0.003)
     assert np.ptp(values["usual_gap"], axis=0)[5:].max() < 0.02
-    assert parse_prior(values["priors"]["shock_common"]).median == pytest.approx(0.018, rel=0.25)
+    # At the usual ages of death a shock is 1.25 times its scale.
+    assert parse_prior(values["priors"]["shock_common"]).median == pytest.approx(0.02 / 1.25, rel=0.25)
     assert set(values) == set(learned.shipped("mortality").values)
 
 
