@@ -4,8 +4,9 @@ nutpie's own `compile_pymc_model` wraps the graph in C callbacks that Numba cann
 seconds in every process. A plain PyTensor function is cached whole, and takes its data as arguments.
 """
 
+import re
 from collections.abc import Callable, Hashable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from numba.core.errors import NumbaError
 from pymc.initial_point import make_initial_point_expression
 from pymc.pytensorf import compile as compile_graph
 from pymc.pytensorf import rewrite_pregrad
@@ -21,12 +23,15 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.replace import graph_replace, vectorize_graph
 from pytensor.graph.traversal import ancestors
 
+from bayesdemo.core import machine_code
 from bayesdemo.core.numpy_graph import NUMPY_MODE, as_numpy
 from bayesdemo.core.progress import announce
 
 # For graphs that run a few times only, where any compiling costs more than it saves.
 UNCOMPILED = Mode(linker="py", optimizer="fast_compile")
+AS_WRITTEN = Mode(linker="py", optimizer=None)
 
+_OPTIONS = {"on_unused_input": "ignore", "trust_input": True}
 _KEPT_GRAPHS = 32
 _compiled: dict[Hashable, Any] = {}
 
@@ -48,34 +53,45 @@ def untraced() -> AbstractContextManager[Any]:
 # With fast math, newly compiled code rounds otherwise than code from the disk, so a seed would not repeat a machine's
 # first run.
 @pytensor.config.change_flags(numba__fastmath=False)
-def density_of(model: pm.Model, compile_mode: str) -> Density:
+def density_of(model: pm.Model, compile_mode: str, *, is_ours: bool = False) -> Density:
+    """`is_ours` says that this package's code alone built the graph, so that its outline tells all about it."""
     variables, starts = [*model.free_RVs, *model.deterministics], _starting_values(model)
     shapes = tuple(start.shape for start in starts)
-    # Deriving the log density takes as long as sampling a small model, so a model is first looked up as it was written.
+    start = np.concatenate([value.ravel() for value in starts]).astype(float)
+    # Deriving the log density takes as long as sampling a small model, so a model is looked up as it was written.
     roots = [*variables, *model.observed_RVs, *model.potentials, *model.rvs_to_values.values()]
     written = list(ancestors(roots))
     shared = [node for node in written if isinstance(node, pytensor.compile.SharedVariable)]
+    shared = [node for node in shared if isinstance(node, pt.TensorVariable)]
+    values = [np.array(node.get_value(), order="C") for node in shared]
+    outline = (compile_mode, shapes, tuple(map(written.index, roots)), len(model.observed_RVs), len(model.potentials))
 
-    def derive() -> tuple[Any, Any, list[int]]:
-        logp, parameters = model.logp(), model.replace_rvs_by_values(variables)
-        nodes = list(ancestors([logp, *parameters]))
-        used = [node for node in nodes if isinstance(node, pytensor.compile.SharedVariable)]
-        key = (compile_mode, shapes, _structure(nodes))
-        functions = _kept(key, lambda: _compile(logp, parameters, model.value_vars, shapes, used, compile_mode))
-        return *functions, [shared.index(node) for node in used]
+    def derive() -> tuple[Any, list[int]]:
+        in_words = (outline, _structure(written, _in_words)) if is_ours and compile_mode == "numba" else None
+        if in_words and (found := machine_code.recalled(in_words)):
+            with suppress(NumbaError):
+                found[0](start, *(values[place] for place in found[1]))
+                return found
+        logp = model.logp()
+        used = set(ancestors([logp]))
+        places = [place for place, node in enumerate(shared) if node in used]
+        evaluate = _compile(logp, model.value_vars, shapes, [shared[place] for place in places], compile_mode)
+        if in_words:
+            machine_code.remember(in_words, evaluate, places)
+        return evaluate, places
 
-    outline = tuple(map(written.index, roots)), len(model.observed_RVs), len(model.potentials), _structure(written)
-    evaluate, constrain, places = _kept((compile_mode, shapes, outline), derive)
-    data = [np.array(shared[place].get_value(), order="C") for place in places]
+    evaluate, places, constrain = _kept(
+        (outline, _structure(written)), lambda: (*derive(), _constraining(model, shapes, shared))
+    )
+    data = [values[place] for place in places]
 
     def logp_and_gradient(point: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = evaluate(point, *data)
         return float(value), gradient
 
     def parameters_of(points: np.ndarray) -> dict[str, np.ndarray]:
-        return {variable.name: value for variable, value in zip(variables, constrain(points, *data), strict=True)}
+        return {variable.name: value for variable, value in zip(variables, constrain(points, *values), strict=True)}
 
-    start = np.concatenate([value.ravel() for value in starts]).astype(float)
     logp_and_gradient(start)  # Numba compiles on the first call, and must not do so in the sampler's thread
     return Density(start, logp_and_gradient, parameters_of)
 
@@ -95,51 +111,60 @@ def _starting_values(model: pm.Model) -> list[np.ndarray]:
         initval_strategies=model.rvs_to_initial_values,
         return_transformed=True,
     )
-    as_written = Mode(linker="py", optimizer=None)
-    return [np.asarray(value) for value in compile_graph([], starts, mode=as_written, random_seed=0)()]
+    return [np.asarray(value) for value in compile_graph([], starts, mode=AS_WRITTEN, random_seed=0)()]
 
 
-def _structure(nodes: list[Any]) -> Hashable:
+def _in_words(item: Any) -> str:
+    """An operation or a type, alike in every process."""
+    return re.sub(r" at 0x\w+", "", str(item))
+
+
+def _structure(nodes: list[Any], named: Callable[[Any], Hashable] = lambda item: item) -> Hashable:
     """Equal for two graphs only if they compute the same function of their data, constants included."""
     position = {node: index for index, node in enumerate(nodes)}
 
     def describe(node: Any) -> Hashable:
         if node.owner:
-            return node.owner.op, node.index, tuple(position[source] for source in node.owner.inputs)
+            return (
+                type(node.owner.op),
+                named(node.owner.op),
+                node.index,
+                tuple(position[source] for source in node.owner.inputs),
+            )
         if isinstance(node, Constant):
-            return node.type, node.data.tobytes() if isinstance(node.data, np.ndarray) else repr(node.data)
-        return node.type, node.name
+            return named(node.type), node.data.tobytes() if isinstance(node.data, np.ndarray) else repr(node.data)
+        return named(node.type), node.name
 
     return tuple(map(describe, nodes))
 
 
-def _compile(
-    logp: Any,
-    parameters: list[Any],
-    values: list[Any],
-    shapes: tuple[Any, ...],
-    containers: list[Any],
-    compile_mode: str,
-) -> tuple[Any, Any]:
-    announce("Compiling the model (slow only the first time on a machine)")
+def _of_one_point(outputs: list[Any], values: list[Any], shapes: tuple[Any, ...], containers: list[Any]) -> Any:
+    """The outputs as functions of one flat vector and of the data: those inputs, and the outputs."""
     sizes = [int(np.prod(shape)) for shape in shapes]
     point = pt.vector("point", shape=(sum(sizes),))
     swaps = {container: container.type(container.name) for container in containers}
-    data = list(swaps.values())
+    inputs = [point, *swaps.values()]
     for value, shape, size, end in zip(values, shapes, sizes, np.cumsum(sizes).tolist(), strict=True):
         piece = point[end - size : end].reshape(shape) if shape else point[end - 1]
         swaps[value] = value.type.filter_variable(piece)
-    logp, *parameters = graph_replace([logp, *parameters], swaps, strict=False)
+    return inputs, graph_replace(outputs, swaps, strict=False)
 
+
+def _compile(logp: Any, values: list[Any], shapes: tuple[Any, ...], containers: list[Any], compile_mode: str) -> Any:
+    announce("Compiling the model (slow only the first time on a machine)")
+    inputs, (logp,) = _of_one_point([logp], values, shapes, containers)
     logp = rewrite_pregrad(logp)
-    options = {"on_unused_input": "ignore", "trust_input": True}
-    outputs = [logp, pytensor.grad(logp, point)]
+    outputs = [logp, pytensor.grad(logp, inputs[0])]
     if compile_mode == "numba":
         # The bare machine code, as nutpie takes it: PyTensor's wrapper costs as much as a small model does.
-        evaluate = compile_graph([point, *data], outputs, mode="NUMBA", **options).vm.jit_fn
-    else:
-        evaluate = as_numpy(compile_graph([point, *data], outputs, mode=NUMPY_MODE, **options))
+        return compile_graph(inputs, outputs, mode="NUMBA", **_OPTIONS).vm.jit_fn
+    return as_numpy(compile_graph(inputs, outputs, mode=NUMPY_MODE, **_OPTIONS))
 
-    points = pt.tensor("points", shape=(None, None, sum(sizes)))
+
+def _constraining(model: pm.Model, shapes: tuple[Any, ...], containers: list[Any]) -> Callable[..., Any]:
+    """From points of (chain, draw, ...) to the model's variables."""
+    parameters = model.replace_rvs_by_values([*model.free_RVs, *model.deterministics])
+    (point, *data), parameters = _of_one_point(parameters, model.value_vars, shapes, containers)
+    points = pt.tensor("points", shape=(None, None, *point.type.shape))
     parameters = vectorize_graph([parameter + 0 * point[0] for parameter in parameters], {point: points})
-    return evaluate, as_numpy(compile_graph([points, *data], parameters, mode=UNCOMPILED, **options))
+    return as_numpy(compile_graph([points, *data], parameters, mode=AS_WRITTEN, **_OPTIONS))

@@ -59,6 +59,7 @@ def sample(graph: "pm.Model", model: "Model", rng: np.random.Generator, draws: i
         model.compile_mode,
         model.adaptation,
         retry=not draws,
+        is_ours=type(model).__module__.startswith("bayesdemo."),
     )
     groups = sampling.sample_posterior(graph, sampler, rng)
     return groups | {"prior": sampling.sample_prior(graph, [*graph.free_RVs, *graph.deterministics], rng)}

@@ -43,10 +43,19 @@ class Prior(ABC):
         return f"{type(self).__name__}({', '.join(f'{value:.4g}' for value in self._arguments().values())})"
 
     def variable(self, name: str, **options: Any) -> Any:
-        """Add this prior to the PyMC model being built."""
-        import pymc as pm
+        """Add this prior to the PyMC model being built.
 
-        return getattr(pm, type(self).__name__)(name, **self._pymc_arguments(), **options)
+        All priors' numbers go in one shared vector, so that other priors, and other vintages, need no new compiling.
+        """
+        import pymc as pm
+        import pytensor
+
+        model, arguments = pm.modelcontext(None).root, self._pymc_arguments()
+        numbers = vars(model).setdefault("_prior_numbers", pytensor.shared(np.zeros(0), "prior_numbers"))
+        first = len(numbers.get_value())
+        numbers.set_value(np.append(numbers.get_value(), [*arguments.values()]))
+        arguments = {key: numbers[first + at] for at, key in enumerate(arguments)}
+        return getattr(pm, type(self).__name__)(name, **arguments, **options)
 
     @abstractmethod
     def _pymc_arguments(self) -> dict[str, float]: ...

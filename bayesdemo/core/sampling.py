@@ -48,6 +48,7 @@ class Sampler:
     compile_mode: str
     adaptation: str
     retry: bool
+    is_ours: bool = False
 
 
 def sample_posterior(model: pm.Model, sampler: Sampler, rng: np.random.Generator) -> dict[str, xr.Dataset]:
@@ -56,7 +57,7 @@ def sample_posterior(model: pm.Model, sampler: Sampler, rng: np.random.Generator
     A run that narrowly misses convergence is doubled in length. One that still fails is repeated once, with more care.
     """
     with np.errstate(all="ignore"):
-        density = density_of(model, sampler.compile_mode)
+        density = density_of(model, sampler.compile_mode, is_ours=sampler.is_ours)
         if not np.isfinite(density.logp_and_gradient(density.start)[0]):
             raise InputError(
                 "The data are impossible under this model and its priors, so sampling cannot start. "

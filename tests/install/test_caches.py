@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import bayesdemo
@@ -89,3 +90,26 @@ def test_a_writable_home_and_the_users_own_settings_are_left_alone(homeless, tmp
 def test_numba_keeps_nothing_on_disk_under_a_name_of_its_own_choosing():
     sources = [path for path in Path(bayesdemo.__file__).parent.rglob("*.py") if path.name != "caches.py"]
     assert [path.name for path in sources if "cache=True" in path.read_text(encoding="utf-8")] == []
+
+
+FIT = """
+import sys
+import bayesdemo as bd
+from bayesdemo.core import compiling
+
+derive = compiling._compile
+compiling._compile = lambda *arguments: print("derived") or derive(*arguments)
+model = bd.Fertility(priors={"pace": sys.argv[1]})
+graph = model.build(model.observe(bd.example("denmark-fertility"))[1])
+density = compiling.density_of(graph, "numba", is_ours=True)
+print(density.logp_and_gradient(0 * density.start)[0])
+"""
+
+
+def test_a_later_process_goes_straight_to_the_machine_code_with_its_own_priors():
+    def run(prior):
+        return subprocess.run([sys.executable, "-c", FIT, prior], capture_output=True, text=True, check=True).stdout
+
+    first, second = run("LogNormal(0.02, 0.5)"), run("LogNormal(1, 0.5)")
+    assert "derived" not in second
+    assert float(second) - float(first.split()[-1]) == pytest.approx(2 * np.log(0.02) ** 2)
