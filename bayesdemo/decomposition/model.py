@@ -71,7 +71,7 @@ def dynamics(xp: Any, series: Series, parameters: Mapping[Any, Any]) -> Dynamics
         # A stock is the running sum of a flow, so what moves a count moves a stock's change: one state further in.
         value_sd=p["measurement_error"] if series.stock else once,
         level_sd=once if series.stock else p["drift"] * walk,
-        slope_sd=p["drift"] * walk if series.stock else p["growth_drift"] * years * walk,
+        slope_sd=p["drift"] * walk if series.stock else p["growth_drift"] * years * walk * series.beyond_chance,
         slope_kept=0.5 ** (years / p["stock_growth_half_life" if series.stock else "growth_half_life"]),
         shock_kept=shock_kept,
         first_shock_sd=once * p["shock"],
@@ -244,7 +244,8 @@ class Decomposition(LearningModel):
         return Series.of(self._fitted(observed), cycle=self.cycle)
 
     def _law(self, series: Series) -> dict[str, float]:
-        return turbulence.per_period(turbulence.UNLEARNED | self._learned.get("crises", {}), series.seasons)
+        law = turbulence.per_period(turbulence.UNLEARNED | self._learned.get("crises", {}), series.seasons)
+        return law | {"onset_size": law["onset_size"] * series.beyond_chance}
 
     def _inquiry(self, observed: xr.Dataset) -> breaks.Inquiry:
         series, priors = self._series(observed), self._evolving_priors() if self.form == "fixed" else self.priors
@@ -267,6 +268,7 @@ class Decomposition(LearningModel):
 
         series = self._series(observed)
         with pm.Model() as model:
+            series = replace(series, beyond_chance=pm.Data("beyond_chance", series.beyond_chance))
             parameters = likelihood.parameters(series.own(self.priors))
             likelihood.observe("standardised", step, dynamics(pt, series, parameters), series.sample)
         return model

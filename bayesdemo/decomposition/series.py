@@ -24,6 +24,8 @@ _VAGUE_STEP = 5.0
 _LATER_HARMONICS = 0.6
 # A time of year that stands this many usual surprises from its neighbours, in most years, has an effect of its own.
 _SHARP = 4.0
+# A count that is large enough for chance not to matter seldom has a usual surprise over this share of itself.
+_LARGEST_SURPRISE = 0.06
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Series:
     harmonics: np.ndarray
     #: By time of year, the variance that a sharp peak or trough has beyond the noise.
     unsteady: np.ndarray
+    #: The part of a usual surprise by which crises and changes of growth are measured. In small counts it is small.
+    beyond_chance: Any
 
     @classmethod
     def of(cls, observed: xr.Dataset, *, cycle: bool) -> Self:
@@ -81,7 +85,13 @@ class Series:
         used += ["measurement_error", "stock_growth_half_life"] if stock else ["growth_drift", "growth_half_life"]
         used += ["season_size", "season_drift", "noise_january", "noise_april"] * (seasons > 1)
         used += ["cycle_size", "cycle_years"] * (cycle and step_of(observed) == 1) + ["working_day"] * weekdays
-        return cls(scale, sample, first, tuple(used), harmonics, unsteady)
+        root = (
+            scale.origin / scale.unit + np.nanmean(scale.to_working(data.filled(observed)))
+            if scale.name == "sqrt"
+            else np.inf
+        )
+        beyond_chance = float(np.clip(_LARGEST_SURPRISE * root / 2, _LARGEST_SURPRISE, 1))
+        return cls(scale, sample, first, tuple(used), harmonics, unsteady, beyond_chance)
 
     def __len__(self) -> int:
         return len(self.sample.values)

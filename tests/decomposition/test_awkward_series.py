@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesdemo as bd
+from bayesdemo.decomposition.scale import WorkingScale
 from bayesdemo.errors import InputError
 
 MODEL = bd.Decomposition()
@@ -56,7 +57,11 @@ def test_a_crisis_under_way_is_named_widens_the_forecast_and_mostly_fades(table,
 
 def test_a_crisis_long_over_leaves_no_mark_on_trend_season_or_width(table, births, unsampled):
     values = pandemic(births(), 40)
-    clean, fit = unsampled(MODEL, table(births(), "deaths")), unsampled(MODEL, table(values, "deaths"))
+    clean, data = unsampled(MODEL, table(births(), "deaths"), noise_size=1), table(values, "deaths")
+    # The same noise, in the larger usual surprises of the troubled series.
+    fit = unsampled(
+        MODEL, data, noise_size=WorkingScale.of(clean.observed).unit / WorkingScale.of(MODEL.observe(data)[1]).unit
+    )
     assert says(fit.notes.remarks, "taken for a crisis")
     assert not fit.notes.warnings
     np.testing.assert_allclose(median(fit), median(clean), rtol=0.02)
@@ -139,7 +144,8 @@ def test_suppressed_counts_are_known_to_be_small(table, unsampled, tmp_path, opt
     data = read(tmp_path, table(values), dict.fromkeys(np.flatnonzero(values < 10), "Suppressed"))
     fit = unsampled(bd.Decomposition(**options), data, noise_size=1, shock=0.2, season_size=0.1)
     assert says(fit.notes.remarks, "below 10")
-    assert fit.forecast(12).draws["births"].mean() == pytest.approx(values.mean(), abs=0.7)
+    # Were they missing at random, the mean would be about 12.
+    assert fit.forecast(12).draws["births"].mean() == pytest.approx(values.mean(), abs=1)
     assert int(fit.forecast(1).history["births"].count()) == (values >= 10).sum()
     assert MODEL.with_options(suppressed_below=5).observe(data)[1].attrs["limit"] == 5
 
@@ -171,7 +177,7 @@ def test_a_share_stays_in_its_range(table, unsampled, name, ceiling):
     draws = unsampled(MODEL, data, drift=1, growth_drift=1).forecast(10).draws
     assert 0.97 * ceiling < draws[name].median() <= draws[name].max() <= ceiling >= draws["trend"].max()
     with pytest.warns(bd.ForecastWarning, match="held there"):
-        assert MODEL.reference(data, 10)["median"].max() == ceiling
+        assert MODEL.reference(data, 10).query("variable == @name")["median"].max() == ceiling
 
 
 @pytest.mark.parametrize(
