@@ -21,7 +21,7 @@ from bayesdemo.balance.forecast import BalanceForecast
 from bayesdemo.balance.indicators import accuracy
 from bayesdemo.core.chosen_priors import Former
 from bayesdemo.core.learning_model import LearningModel
-from bayesdemo.core.model import Data, Model
+from bayesdemo.core.model import Data, Model, Periods
 from bayesdemo.core.options import FrozenMapping
 from bayesdemo.core.panel import Panel
 from bayesdemo.core.parts import Part, joined, priors_of_parts
@@ -29,6 +29,7 @@ from bayesdemo.core.points import Replication
 from bayesdemo.core.priors import Beta, LogNormal, Prior, parse_prior
 from bayesdemo.core.process import Array, Arrays, Future, Process
 from bayesdemo.core.reference import Reference
+from bayesdemo.demography.periods import Period
 from bayesdemo.errors import InputError, Notes
 from bayesdemo.fertility.level import TFR_LIMITS
 from bayesdemo.fertility.model import Fertility
@@ -225,6 +226,18 @@ class Balance(LearningModel):
         paths = {name: getattr(self, name) for name in reference.GROWTHS}
         projected = reference.project(observed, until, paths, self.trend_years, notes)
         return replace(projected, median=projected.median.reindex(time=future))
+
+    def reference(
+        self,
+        data: Data,
+        horizon: int | None = None,
+        *,
+        to: Period | None = None,
+        until: Period | None = None,
+        exclude: Periods = (),
+    ) -> pd.DataFrame:
+        """The paper's method needs no ages, and what the components say of crises does not bear on it."""
+        return Model.reference(self.with_options(form="growth"), data, horizon, to=to, until=until, exclude=exclude)
 
     def reference_accuracy(self, data: Data, *, until: int) -> pd.DataFrame:
         """The paper's test: the reference forecast from `until`, beside what happened, with its accuracy in percent."""

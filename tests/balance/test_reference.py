@@ -114,3 +114,9 @@ def test_a_given_path_starts_from_the_last_growth_and_is_held_after_its_end(worl
 def test_a_bad_path_is_refused(path):
     with pytest.raises(bd.InputError, match="maps years to percentages"):
         bd.Balance(death_growth=path)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_papers_scenario_stops_where_its_paths_do_and_draws_no_warning(world):
+    population = bd.Balance(**WORLD_SCENARIO).reference(world, to=2100).query("variable == 'population'")
+    assert population.dropna(subset="median")["time"].astype(int).max() == 2063
