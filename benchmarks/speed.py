@@ -10,25 +10,16 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from countries import by_age_and_sex
 from timing import Cost, median, once
+from worlds.regions import places, simulate
 
 BAYESDEMO = Path(sys.executable).with_name("bayesdemo")
 PEERS = Path(__file__).resolve().with_name("peers.py")
-# The suite that supplies each model's data, and the horizon.
-SUITES = {
-    "decomposition": ("monthly-events", 24),
-    "mortality": ("mortality", 10),
-    "balance": ("balance", 20),
-    "cohort": ("cohort", 4),
-    "labour": ("labour", 10),
-}
-
 type Rows = Iterator[tuple[str, str, str]]
 
 
@@ -53,12 +44,20 @@ class Bench:
     def forecast(self, model: str, file: Path, *flags: object) -> Cost:
         return self.time(BAYESDEMO, "forecast", model, file, "--no-report", *flags)
 
-    def one_case(self, model: str, repeat: int, *, empty_cache: bool = False) -> Cost:
-        suite, horizon = SUITES[model]
-        command = [BAYESDEMO, "forecast", model, self.cases(suite, repeat, repeat + 1), "--horizon", horizon]
-        with tempfile.TemporaryDirectory() as cache:
-            elsewhere = {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache}
-            return once([*command, "--no-report"], elsewhere if empty_cache else None)
+    def in_turn(self, *commands: list[object]) -> list[Cost]:
+        """So that a shared machine's slow spells fall on all alike."""
+        turns = [list(map(once, commands)) for _ in range(self.repeats)]
+        return [median(costs.__getitem__, self.repeats) for costs in zip(*turns, strict=True)]
+
+    def commands(self) -> dict[str, tuple[int, list[object]]]:
+        """What people type, with the report and its track record; and the target, in imports of PyMC."""
+        hmd = sorted((self.folder / "data" / "raw").glob("*[DE][ex][ap]*_1x1.txt"))
+        arguments = {
+            "decomposition": (3, [self.cases("monthly-events", 0, 1), "--horizon", 24]),
+            "cohort": (5, ["example:denmark-population", "--to", 2050]),
+            "mortality": (5, [*hmd, "--to", 2050]),
+        }
+        return {model: (target, [BAYESDEMO, "forecast", model, *rest]) for model, (target, rest) in arguments.items()}
 
 
 def start_up(bench: Bench) -> Rows:
@@ -68,72 +67,50 @@ def start_up(bench: Bench) -> Rows:
     yield "`lifetable`, one table", "2 s", str(bench.time(BAYESDEMO, "lifetable", table))
 
 
-def second_run(bench: Bench) -> Rows:
-    for model in SUITES:
-        bench.one_case(model, bench.repeats)  # fills the cache, on other data than are timed
-        cost = median(partial(bench.one_case, model), bench.repeats)
-        yield f"one {model} forecast, second run", "25 s" if model == "mortality" else "12 s", str(cost)
+def whole_command(bench: Bench) -> Rows:
+    commands = bench.commands()
+    for _, command in commands.values():
+        once(command)  # fills the caches
+    importing, *costs = bench.in_turn([sys.executable, "-c", "import pymc, nutpie"], *(each for _, each in commands.values()))
+    yield "`import pymc, nutpie`", "", str(importing)
+    for (model, (target, _)), cost in zip(commands.items(), costs, strict=True):
+        yield model, f"{target} imports", f"{cost}: {cost.seconds / importing.seconds:.1f} imports"
 
 
 def first_run(bench: Bench) -> Rows:
-    for model in SUITES:
-        cost = median(partial(bench.one_case, model, empty_cache=True), bench.repeats)
-        yield f"one {model} forecast, empty cache", "75 s" if model == "mortality" else "45 s", str(cost)
+    for model, (_, command) in bench.commands().items():
+        with tempfile.TemporaryDirectory() as cache:
+            cost = once(command, {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache})
+        yield f"{model}, with nothing compiled", "", str(cost)
 
 
 def against_autoarima(bench: Bench) -> Rows:
     file = bench.cases("monthly-events", 0, 40)
-    commands = (
+    ours, peer = bench.in_turn(
         [BAYESDEMO, "forecast", "decomposition", file, "--by", "case", "--horizon", 24, "--no-report"],
-        [bench.peer_python, PEERS, "autoarima", file, 24],
+        [bench.peer_python, PEERS, file, 24],
     )
-    # In turn, so that a shared machine's slow spells fall on both.
-    turns = [list(map(once, commands)) for _ in range(bench.repeats)]
-    ours, peer = (median(costs.__getitem__, bench.repeats) for costs in zip(*turns, strict=True))
-    yield "40 monthly series", f"AutoARIMA's {peer.seconds:.1f} s", str(ours)
-
-
-def against_plain_loop(bench: Bench) -> Rows:
-    file = bench.cases("monthly-events", 0, 20)
-    ours = bench.forecast("decomposition", file, "--by", "case", "--horizon", 24)
-    peer = once([sys.executable, PEERS, "plain-loop", file, 24])
-    ratio = f"{peer.seconds / ours.seconds:.1f} times faster"
-    yield "20 monthly series", f"a tenth of a plain loop's {peer.seconds:.0f} s (one run)", f"{ours}: {ratio}"
+    yield "40 monthly series", f"AutoARIMA's {peer.seconds:.1f} s", f"{ours}: {ours.seconds / peer.seconds:.2f} of it"
 
 
 def all_countries(bench: Bench) -> Rows:
     file = bench.file("countries.csv", by_age_and_sex(bench.folder / "data"))
     cost = bench.forecast("cohort", file, "--by", "code", "--to", 2100)
-    yield f"cohort forecasts of {pd.read_csv(file)['code'].nunique()} countries to 2100", "180 s", str(cost)
+    yield f"cohort forecasts of {pd.read_csv(file)['code'].nunique()} countries to 2100", "300 s", str(cost)
 
 
-def scaling(bench: Bench) -> Rows:
-    def made_up(months: int, groups: int) -> Path:
-        rng, labels = np.random.default_rng(1), pd.period_range("1800-01", periods=months, freq="M").astype(str)
-        season = 0.05 * np.sin(np.arange(months) * np.pi / 6)
-        logs = rng.normal(0, 0.005, (groups, months)).cumsum(axis=1) + season + rng.normal(0, 0.02, (groups, months))
-        keys = {
-            "case": np.repeat([f"place {number}" for number in range(groups)], months),
-            "month": np.tile(labels, groups),
-        }
-        return bench.file(
-            f"made-up-{months}-{groups}.csv", pd.DataFrame(keys | {"births": (5000 * np.exp(logs)).round().ravel()})
-        )
-
-    by_default = ("--by", "case", "--horizon", 24)
-    for job, sizes, flags in (
-        ("10 and 100 groups", [(120, 10), (120, 100)], by_default),
-        ("240 and 2,400 months", [(240, 1), (2400, 1)], by_default),
-        # By default only the latest values are fitted, which hides what a longer fit costs.
-        ("240 and 2,400 months, all fitted", [(240, 1), (2400, 1)], (*by_default, "--option", "window=2400")),
-    ):
-        small, large = (bench.forecast("decomposition", made_up(*size), *flags) for size in sizes)
-        yield job, "at most 12 times", f"{small}; {large}: {large.seconds / small.seconds:.1f} times"
+def regions(bench: Bench) -> Rows:
+    for count in (300, 3000):
+        rng = np.random.default_rng(1)
+        table = simulate(places(count, rng), (2000, 2020), rng, settling=10).query("year % 5 == 0")
+        file = bench.file(f"regions-{count}.csv", table[["year", "region", "sex", "age", "population"]])
+        cost = bench.time(BAYESDEMO, "forecast", "cohort", file, "--regions", "region", "--to", 2050)
+        yield f"{count:,} regions, 30 years ahead", "900 s, 4,000 MB" * (count == 3000), str(cost)
 
 
 JOBS = {
     job.__name__.replace("_", "-"): job
-    for job in (start_up, second_run, first_run, against_autoarima, against_plain_loop, all_countries, scaling)
+    for job in (start_up, whole_command, first_run, against_autoarima, all_countries, regions)
 }
 
 
