@@ -71,7 +71,9 @@ def whole_command(bench: Bench) -> Rows:
     commands = bench.commands()
     for _, command in commands.values():
         once(command)  # fills the caches
-    importing, *costs = bench.in_turn([sys.executable, "-c", "import pymc, nutpie"], *(each for _, each in commands.values()))
+    importing, *costs = bench.in_turn(
+        [sys.executable, "-c", "import pymc, nutpie"], *(each for _, each in commands.values())
+    )
     yield "`import pymc, nutpie`", "", str(importing)
     for (model, (target, _)), cost in zip(commands.items(), costs, strict=True):
         yield model, f"{target} imports", f"{cost}: {cost.seconds / importing.seconds:.1f} imports"

@@ -27,8 +27,8 @@ def fertility_table(observed: xr.Dataset) -> pd.DataFrame:
     tfr = ages[1] * rates.sum(axis=1)
     if not by_age.any():
         return _table({"tfr": tfr} | ({"births": (rates * women).sum(axis=1)} if women.any() else {}), year=years)
-    fertile = np.flatnonzero(rates[by_age].any(axis=0))
-    fertile = slice(min(fertile[0], 15 // ages[1]), max(fertile[-1] + 1, 50 // ages[1]))
+    with_births = np.flatnonzero(rates[by_age].any(axis=0))
+    fertile = slice(min(with_births[0], 15 // ages[1]), max(with_births[-1] + 1, 50 // ages[1]))
     columns = {"fertility_rate": np.where(by_age[:, None], rates, np.nan), "tfr": tfr[:, None] + 0 * rates}
     columns |= {"exposure": women} if women.any() else {}
     columns = {name: values[:, fertile] for name, values in columns.items()}

@@ -22,7 +22,8 @@ def learn_parts(panel: Panel, notes: Notes) -> dict[str, Mapping[str, Any]]:
         return mark_excluded(prepare_accounts(io.tidy(table), Notes()), [], Notes())
 
     places = panel.each(accounts, notes)
-    learned = {"migration": learn_from(map(components.migration_record, places.values()), panel.until, notes)}
+    migration = learn_from(map(components.migration_record, places.values()), panel.until, notes)
+    learned: dict[str, Mapping[str, Any]] = {"migration": migration}
     parts = (
         (Mortality, components.mortality_table, "mortality_given"),
         (Fertility, components.fertility_table, "births_given"),

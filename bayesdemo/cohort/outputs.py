@@ -82,7 +82,8 @@ def of_step(xp: Any, start: Array, accounts: Arrays, table: LifeColumns, fertili
 def shown(xp: Any, paths: Arrays, observed: xr.Dataset) -> dict[str, Array]:
     """Paths of (draw, step, ...) in the user's own steps and age groups: flows are summed, and rates averaged."""
     ages, shown_ages = observed["group"].values, observed["age"].values
-    steps, results = observed.attrs["step"] // int(ages[1]), {}
+    steps = observed.attrs["step"] // int(ages[1])
+    results: dict[str, Array] = {}
     for name in paths.keys() & _VARIABLES.keys():
         (dims, attrs), path = _VARIABLES[name], paths[name]
         parts = [path[:, first::steps] for first in range(steps)]
@@ -126,6 +127,6 @@ def history(observed: xr.Dataset) -> xr.Dataset:
     steps["population"][before - 1] = stock[0]
     shown_past = labelled(steps, observed, times)
     counted = ~np.isnan(observed["population"].values).any(axis=(1, 2))
-    for name in shown_past.keys() - known.keys():
-        shown_past[name].values[~counted] = np.nan
+    for uncounted in shown_past.keys() - known.keys():
+        shown_past[uncounted].values[~counted] = np.nan
     return shown_past

@@ -123,7 +123,7 @@ def _structure(nodes: list[Any], named: Callable[[Any], Hashable] = lambda item:
     """Equal for two graphs only if they compute the same function of their data, constants included."""
     position = {node: index for index, node in enumerate(nodes)}
 
-    def describe(node: Any) -> Hashable:
+    def describe(node: Any) -> tuple[Any, ...]:
         if node.owner:
             return (
                 type(node.owner.op),

@@ -90,7 +90,9 @@ def runs(positions: Iterable[int]) -> list[list[int]]:
     return [[at for _, at in run] for _, run in groupby(enumerate(sorted(positions)), lambda pair: pair[1] - pair[0])]
 
 
-def report(what: str, periods: Sequence[Any], positions: Iterable[int], notes: Notes, *, switch: str) -> None:
+def report(
+    what: str, periods: Sequence[Any] | np.ndarray, positions: Iterable[int], notes: Notes, *, switch: str
+) -> None:
     """Name each crisis. `what` is as "Mortality was far above its trend"; `switch` is the option that finds none."""
     for run in runs(positions):
         when = f"in {periods[run[0]]}" if len(run) == 1 else f"from {periods[run[0]]} to {periods[run[-1]]}"

@@ -73,9 +73,10 @@ def side_by_side(first: dict[str, xr.Dataset], second: dict[str, xr.Dataset]) ->
         draws = min(run.sizes["draw"] for run in runs)
         for at, run in enumerate(runs):
             kept = np.arange(draws) * run.sizes["draw"] // draws
-            troubles = {name: item for name, item in run.data_vars.items() if item.dtype == bool}
             troubles = {
-                name: (item.dims, np.logical_or.reduceat(item.values, kept, 1)) for name, item in troubles.items()
+                name: (item.dims, np.logical_or.reduceat(item.values, kept, 1))
+                for name, item in run.data_vars.items()
+                if item.dtype == bool
             }
             runs[at] = run.isel(draw=kept).assign_coords(draw=np.arange(draws)).assign(troubles)
         # The statistics add up: log densities, energies and steps as numbers, and troubles as "either".

@@ -36,7 +36,7 @@ class LearningModel(ProcessModel):
         if isinstance(asked, bool) or not isinstance(asked, int | str | Vintage | None):
             raise InputError(f"The option learned takes the year of a vintage or a file's name, not {asked!r}.")
         if not isinstance(asked, Vintage):
-            asked = Vintage.chosen(self.learns, int(asked) if str(asked).isdecimal() else asked)
+            asked = Vintage.chosen(self.learns, int(str(asked)) if str(asked).isdecimal() else asked)
         object.__setattr__(self, "learned", asked.asked)
         object.__setattr__(self, "_vintage", asked)
         super().__post_init__()

@@ -13,12 +13,13 @@ from os import PathLike
 from pathlib import Path
 from platform import python_version
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesdemo.core.chosen_priors import ChosenPriors
 from bayesdemo.core.learned import Vintage
 from bayesdemo.core.options import to_json
 from bayesdemo.core.priors import parse_prior
@@ -73,7 +74,7 @@ def _model_from(specification: Mapping[str, Any]) -> Any:
     model = kind(priors=specification["given_priors"] if "vintage" in specification else _changed(priors), **options)
     about = {name: model.priors[name].about if name in model.priors else "" for name in priors}
     saved = {name: replace(parse_prior(text), about=about[name]) for name, text in priors.items()}
-    object.__setattr__(model, "priors", model.priors.as_saved(saved))
+    object.__setattr__(model, "priors", cast(ChosenPriors, model.priors).as_saved(saved))
     return model
 
 

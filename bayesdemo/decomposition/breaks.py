@@ -118,7 +118,7 @@ class Inquiry:
 
     def _allowed(self, one: Break) -> bool:
         known, size = np.flatnonzero(np.isfinite(self.series.sample.values)), np.sqrt(one.variance)
-        since = len(known) - np.searchsorted(known, one.place)
+        since = len(known) - int(np.searchsorted(known, one.place))
         if one.kind == VALUE:
             # In the last period, a stock's jump tends to stay, and a count's may be the start of a crisis.
             return one.place in known and (since > 1 or (not self.series.stock and size > turbulence.MOST))

@@ -38,8 +38,8 @@ def components(forecast: "DecompositionForecast") -> Figure:
                 where = observed[mark].values
                 _ring(axes, before[where], np.median(past[name].values[:, where], axis=0), symbol, mark.capitalize())
         if name == "noise" and observed["crisis"].any():
-            where, shade = observed["crisis"].values, {"color": VERMILION, "alpha": 0.12, "linewidth": 0}
-            axes.fill_between(before, 0, 1, where=where, transform=axes.get_xaxis_transform(), label="Crisis", **shade)
+            where, upright = observed["crisis"].values, axes.get_xaxis_transform()
+            axes.fill_between(before, 0, 1, where, transform=upright, label="Crisis", color=VERMILION, alpha=0.12, lw=0)
         title = f"{title_of(past[observed.attrs['variable']])}: trend" if first else name.capitalize()
         finish(axes, title, y=observed.attrs["units"])
     entries = {

@@ -47,7 +47,7 @@ class DecompositionForecast(Forecast):
         observed, kind = observed.sel(time=self.components["time"]), observed.attrs["kind"]
         trend, noise = self.components["trend"].values, self.components["noise"].values
         sizes = [(at, "step", _jump(trend, [at])) for at in np.flatnonzero(observed["step"]).tolist() if at]
-        sizes += [(at, "outlier", noise[:, at]) for at in np.flatnonzero(observed["outlier"])]
+        sizes += [(at, "outlier", noise[:, at]) for at in np.flatnonzero(observed["outlier"]).tolist()]
         for run in crises.runs(np.flatnonzero(observed["crisis"])):
             excess = np.nansum(noise[:, run], axis=1) / (len(run) if kind == "rate" else 1)
             sizes.append((run[0], "crisis", _jump(trend, run) if kind == "stock" else excess))

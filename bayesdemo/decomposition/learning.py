@@ -89,7 +89,7 @@ def _from_the_past(model: Any, observed: tuple[xr.Dataset, ...]) -> dict[str, An
     def of_law(trials: Mapping[str, np.ndarray]) -> np.ndarray:
         laws = (turbulence.UNLEARNED | {"onsets": onsets} for onsets in trials["onsets"][:, 0])
         moves = (turbulence.transition(turbulence.per_period(law, inquiries[0].series.seasons)) for law in laws)
-        return np.array([[turbulence.weigh(*evidence, each)[1] for evidence in waves] for each in moves])
+        return np.array([[turbulence.weigh(score, known, each)[1] for score, known in waves] for each in moves])
 
     onsets = {"onsets": LogNormal(turbulence.UNLEARNED["onsets"], 0.5)}
     return {"priors": priors, "crises": pool(of_law, len(waves), shared=onsets, own={}).shared}

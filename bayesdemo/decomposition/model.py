@@ -207,7 +207,7 @@ class Decomposition(LearningModel):
 
     @classmethod
     def learn(cls, panel: Panel, notes: Notes) -> dict[str, dict[str, Any]]:
-        def learner(values: Mapping[str, Any]) -> Self:
+        def learner(values: Mapping[str, Any]) -> "Decomposition":
             lesson = Lesson(panel.until, 0, {"families": dict.fromkeys(data.FAMILIES, values)})
             return cls(learned=Vintage({cls.name: lesson}).settled(), window=learning.WINDOW)
 

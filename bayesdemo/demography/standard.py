@@ -32,7 +32,7 @@ def standard_death_rates(
 ) -> np.ndarray:
     """Death rates of (..., sex, age), for life expectancies of (...) and any age groups. A sex may be "total"."""
     log_rates = _grouped(tuple(np.asarray(ages).tolist()), tuple(sexes), float(last_width))
-    place = np.interp(life_expectancy, _family().ex[..., 0].mean(axis=1), range(_MEMBERS))
+    place = np.interp(np.asarray(life_expectancy), _family().ex[..., 0].mean(axis=1), range(_MEMBERS))
     below = np.minimum(np.asarray(place).astype(int), _MEMBERS - 2)
     return np.exp(log_rates[below] + (place - below)[..., None, None] * (log_rates[below + 1] - log_rates[below]))
 

@@ -69,7 +69,8 @@ class Departures:
     @cached_property
     def _excess(self) -> np.ndarray:
         usual = self.people * schedule(self.ages, self.step)
-        return self.migrants - usual * ratio(*(part.sum(axis=(1, 2), keepdims=True) for part in (self.migrants, usual)))
+        in_all, usual_in_all = (part.sum(axis=(1, 2), keepdims=True) for part in (self.migrants, usual))
+        return self.migrants - usual * ratio(in_all, usual_in_all)
 
     @cached_property
     def by_band(self) -> np.ndarray:

@@ -22,7 +22,8 @@ def find_jumps(
         return jumps
 
     def gains(chosen: np.ndarray) -> np.ndarray:
-        return ratio(*(part[known][..., chosen].sum(axis=(1, 2)) for part in (unexplained, people)), otherwise=0)
+        gained, among = (part[known][..., chosen].sum(axis=(1, 2)) for part in (unexplained, people))
+        return ratio(gained, among, otherwise=0)
 
     whole = gains(ages >= 0)
     size = _standing_out(whole)

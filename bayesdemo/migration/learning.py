@@ -18,6 +18,7 @@ from scipy.special import expit, logsumexp
 
 from bayesdemo.core.learned import shipped
 from bayesdemo.core.panel import FEWEST_POPULATIONS
+from bayesdemo.core.process import Arrays
 from bayesdemo.core.progress import announce
 from bayesdemo.demography.ages import ratio
 from bayesdemo.errors import InputError, Notes
@@ -192,7 +193,8 @@ class _Trials:
         return np.where(has_past, np.cumsum(padded[ahead[:, None] + self.origins], axis=0), np.nan)
 
     def paths(self, course: Mapping[str, float], shocks: np.ndarray) -> np.ndarray:
-        state, rates = {name: past[self.origins] for name, past in level.pasts(self.rates, course).items()}, []
+        state: Arrays = {name: past[self.origins] for name, past in level.pasts(self.rates, course).items()}
+        rates = []
         for shock in shocks:
             state = level.step(np, state, course, {"surprise": shock})
             rates.append(state["rate"])

@@ -60,11 +60,9 @@ def pasts(rates: np.ndarray, learned: Arrays) -> dict[str, np.ndarray]:
     """
     states = [dict.fromkeys(("last", "mean", "weight"), np.zeros(rates.shape[1:]))]
     for rate in rates:
-        kept, new = (
-            states[-1] | {"last": states[-1]["mean"]},
-            states[-1] | {"mean": np.where(states[-1]["weight"], states[-1]["mean"], rate)},
-        )
-        new = remember(np, new, rate, learned)
+        kept = states[-1] | {"last": states[-1]["mean"]}
+        started = states[-1] | {"mean": np.where(states[-1]["weight"], states[-1]["mean"], rate)}
+        new = remember(np, started, rate, learned)
         states.append({name: np.where(np.isnan(rate), kept[name], new[name]) for name in kept})
     return {name: np.stack([state[name] for state in states]) for name in states[0]}
 

@@ -38,10 +38,9 @@ def mended(observed: xr.Dataset, notes: Notes, *, search: bool) -> xr.Dataset:
         filled = np.where(below > 0, below / 2, deaths)[used]
         exposure[used] *= _rebasing(times[used], filled, exposure[used], notes)[:, None, None]
         provisional = np.isin(times[used], observed.attrs["provisional"])
-        shares = [
-            _shares(times[used], *cells, provisional) for cells in zip(*_by_sex(filled, exposure[used]), strict=True)
-        ]
-        for period, share in zip(np.flatnonzero(used), np.transpose(shares), strict=True):
+        by_sex = zip(*_by_sex(filled, exposure[used]), strict=True)
+        shares = [_shares(times[used], died, at_risk, provisional) for died, at_risk in by_sex]
+        for period, share in zip(np.flatnonzero(used).tolist(), np.transpose(shares), strict=True):
             if (short := share < 1).any():
                 whose = "" if short.all() else f" ({sexes[short][0]})"
                 notes.warn(

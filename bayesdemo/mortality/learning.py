@@ -149,12 +149,13 @@ def _usual(records: list[_Record]) -> dict[str, np.ndarray]:
     changes = [found for record in records if (found := record.changes())]
     if not changes:
         raise InputError(f"Learning needs records of {2 * _SPAN_YEARS} years or more. Add years, or a later --until.")
-    columns = [np.concatenate(column) for column in zip(*changes, strict=True)]
-    improvement, weights = _regression(*columns[:3], _IMPROVEMENT_TIE), columns[2] * np.gradient(KNOTS) * (KNOTS <= 70)
-    overall = np.sum(weights * (columns[0] @ improvement)) / weights.sum() if weights.any() else improvement.mean()
+    stages, paces, known, gap_stages, gaps, gaps_known = map(np.concatenate, zip(*changes, strict=True))
+    improvement = _regression(stages, paces, known, _IMPROVEMENT_TIE)
+    weights = known * np.gradient(KNOTS) * (KNOTS <= 70)
+    overall = np.sum(weights * (stages @ improvement)) / weights.sum() if weights.any() else improvement.mean()
     drawn = (1 - UNSETTLED[:, None]) * np.interp(KNOTS, *_DRAWN_TO_OVERALL)
     improvement += drawn * (overall * np.interp(KNOTS, *_SLOWER_WHEN_OLD) - improvement)
-    return {"usual_improvement": improvement, "usual_gap": _regression(*columns[3:], _GAP_TIE)}
+    return {"usual_improvement": improvement, "usual_gap": _regression(gap_stages, gaps, gaps_known, _GAP_TIE)}
 
 
 def _regression(stages: np.ndarray, values: np.ndarray, weights: np.ndarray, tie: float) -> np.ndarray:

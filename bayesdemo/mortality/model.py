@@ -72,7 +72,7 @@ def step(xp: Any, state: Arrays, surface: Surface, shocks: Arrays) -> Arrays:
     renewed = sum(shocks[name] @ root for name, root in cohorts.renewal.items())
     after["cohort_effect"] = state["cohort_effect"] @ cohorts.ageing + renewed
 
-    passing = sum(shocks[name] @ patterns[name] for name in ("shock_common", "shock_age"))[:, None]
+    passing = (shocks["shock_common"] @ patterns["shock_common"] + shocks["shock_age"] @ patterns["shock_age"])[:, None]
     if "sex_gap" in state:
         change = years * mean_pace("sex") + years**0.5 * shocks["level_sex"]
         after["sex_gap"] = surface.kept("sex_gap") * state["sex_gap"] + change

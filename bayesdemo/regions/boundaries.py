@@ -16,7 +16,7 @@ _AGREEMENT = 0.15
 def on_latest_boundaries(counts: Counts, notes: Notes) -> Counts:
     """Where regions end or start, and the people lost in some turn up in others, the past is shared out anew."""
     periods = np.flatnonzero(counts.reported.any(axis=1))
-    for before, now in pairwise(periods):
+    for before, now in pairwise(periods.tolist()):
         if change := _change(counts, before, now):
             counts = _recast(counts, now, *change, notes)
     return counts.of_regions(counts.reported.any(axis=0))

@@ -58,7 +58,7 @@ def _events(people: np.ndarray, ageing: Ageing) -> dict[str, np.ndarray]:
 
 def flows_of(counts: Counts, years: np.ndarray) -> dict[str, np.ndarray]:
     """The regions' shares of the births and of the deaths of the step that ends in each year, where any are known."""
-    flows = {}
+    flows: dict[str, np.ndarray] = {}
     for name in ("births", "deaths"):
         for column in [column for column in counts.figures if RATES.get(column, column) == name][:1]:
             totals, unknown = np.nansum(counts.figures[column], axis=-1), counts.estimated[column].any(axis=-1)

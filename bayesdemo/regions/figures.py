@@ -50,8 +50,8 @@ def against_size(growth: pd.DataFrame, people: pd.Series) -> Figure:
     axes.axhline(0, color=GREY, linewidth=0.8)
     for name in dict.fromkeys([growth.index[0], growth.index[-1], people.idxmax(), people.idxmin()]):
         side = -1 if people[name] > np.sqrt(people.min() * people.max()) else 1
-        place = {"xytext": (5 * side, 3), "textcoords": "offset points", "ha": "left" if side > 0 else "right"}
-        axes.annotate(_label(name), (people[name], growth["median"][name]), fontsize=8, color=INK, **place)
+        point, align = (people[name], growth["median"][name]), "left" if side > 0 else "right"
+        axes.annotate(_label(name), point, (5 * side, 3), textcoords="offset points", ha=align, fontsize=8, color=INK)
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.xaxis.set_minor_formatter("{x:,.0f}" if people.max() < 8 * people.min() else "")

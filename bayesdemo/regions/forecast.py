@@ -173,7 +173,7 @@ class RegionalForecast(Forecast):
         if name in self.history and self.draws[name].attrs.get("additive"):
             past = self._one_cell(self.history[name].assign_attrs(self.draws[name].attrs), **cell)
             past = past.isel({REGION: slice(1, None)}).dropna("time", how="all")
-            start, since = past.to_pandas().ffill().iloc[-1].to_numpy(), past["time"].values[-1]
+            start, since = pd.DataFrame(past.values).ffill().iloc[-1].to_numpy(), past["time"].values[-1]
         else:
             # The last year's recorded rate is too noisy to start from.
             start, since = self._of_each_region(name, times[0], **cell).values, times[0]

@@ -49,12 +49,10 @@ def log_likelihood(record: Record, parameters: Mapping[str, Array]) -> Array:
 
 def _filter_of(record: Record, names: list[str]) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
     # The logs of the scales are linear in those of the parameters, so one trial of each gives its effects.
-    points, (steps, regions, modes) = (
-        dict(zip(names, np.eye(len(names), len(names) + 1), strict=True)),
-        record.seen.shape,
-    )
-    scales = record.scales(np, {name: row if name in _POWERS else np.exp(row) for name, row in points.items()})
-    scales = np.stack([np.broadcast_to(scales[name], (len(names) + 1, regions, modes)) for name in _SCALES], axis=1)
+    points = dict(zip(names, np.eye(len(names), len(names) + 1), strict=True))
+    steps, regions, modes = record.seen.shape
+    named = record.scales(np, {name: row if name in _POWERS else np.exp(row) for name, row in points.items()})
+    scales = np.stack([np.broadcast_to(named[name], (len(names) + 1, regions, modes)) for name in _SCALES], axis=1)
     logs = np.log(np.maximum(scales, 1e-100)).reshape(len(scales), -1)
     effects, at_zero = logs[:-1] - logs[-1], logs[-1]
     data = [

@@ -210,9 +210,9 @@ class Regional(ProcessModel):
         cells = regional.sizes[REGION] * regional.sizes["sex"] * regional.sizes["age"]
         return min(max(_VALUES_IN_A_PERIOD // cells, _FEWEST_DRAWS), self.whole.forecast_draws or 2000)
 
-    compile_mode = "python"  # type: ignore[assignment]
+    compile_mode = "python"
     adaptation = "low_rank"
-    tune = 100  # type: ignore[assignment]
+    tune = 100
 
     # What each kind of model supplies.
 

@@ -64,7 +64,7 @@ def _for_numba(op: Op, **_: Any) -> tuple[Any, int]:
 class EvolvingSeries(RandomVariable):
     """The values at some `places` of a series. Drawn, it is the step run over the past; its density is the filter's."""
 
-    __props__ = (*RandomVariable.__props__, "step")  # type: ignore[assignment]
+    __props__ = (*RandomVariable.__props__, "step")
     name = "evolving_series"
     signature = "(d),(v),(k,t),(t),(s),(c,y,y)->(v)"
     dtype = "float64"

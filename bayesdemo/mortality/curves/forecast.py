@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesdemo.core.forecast import Forecast
 from bayesdemo.core.points import replication_of
-from bayesdemo.core.summary import select
+from bayesdemo.core.summary import TOTAL, select
 from bayesdemo.demography.life_table import LifeTable, from_rates
 from bayesdemo.errors import InputError, check_choice
 from bayesdemo.mortality.forecast import PENSION_AGE
@@ -43,12 +43,15 @@ class CurveForecast(Forecast):
         rates = select(self.draws["force_of_mortality"], sex=sex).isel(time=0)
         return from_rates(rates.values, rates["age"].values, sex=sex)
 
-    def plot(self, variable: str | None = None, *, sex: str | None = None, age: int | str | None = None) -> "Figure":
+    def plot(
+        self, variable: str | None = None, *, sex: str | None = None, age: int | str | None = None, region: str = TOTAL
+    ) -> "Figure":
         """A variable against age, with its bands."""
         from bayesdemo.mortality.curves import figures
 
         variable = variable or "force_of_mortality"
         check_choice("variable", variable, VARIABLES)
+        check_choice("region", region, [TOTAL])
         if age is not None:
             raise InputError("A curve is plotted against age. Leave `age` out, or read one age from `summary()`.")
         if sex is not None:
