@@ -18,7 +18,7 @@ from bayesdemo.io.text import listing
 # As patterns, what each kind of run writes.
 FORECAST = ("forecast.csv",)
 FIT = ("fit.nc",)
-SCORES = ("scores.csv", "scores_by_age.csv", "differences.csv", "loo.csv", "cells.csv")
+SCORES = ("scores.csv", "scores_by_age.csv", "scores_by_region.csv", "differences.csv", "loo.csv", "cells.csv")
 REPORT = ("report.html", "figures/*.png")
 VALUATION = ("valuation.csv", "valuation_draws.csv", "valuation_members.csv")
 
