@@ -88,7 +88,8 @@ def test_a_writable_home_and_the_users_own_settings_are_left_alone(homeless, tmp
 
 
 def test_numba_keeps_nothing_on_disk_under_a_name_of_its_own_choosing():
-    sources = [path for path in Path(bayesdemo.__file__).parent.rglob("*.py") if path.name != "caches.py"]
+    keyed_by_source = ("caches.py", "machine_code.py")
+    sources = [path for path in Path(bayesdemo.__file__).parent.rglob("*.py") if path.name not in keyed_by_source]
     assert [path.name for path in sources if "cache=True" in path.read_text(encoding="utf-8")] == []
 
 

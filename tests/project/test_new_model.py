@@ -29,4 +29,4 @@ def test_a_model_in_one_folder_can_do_what_the_others_can(tmp_path, monkeypatch)
     np.testing.assert_array_equal(
         bd.load("fit.nc").forecast(2).draws["population"], fit.forecast(2).draws["population"]
     )
-    assert not bd.backtest(fit.model, fit.data, horizon=3, origins=[2010]).scores().empty
+    assert not bd.backtest(fit.model, fit.data, horizon=3, origins=[2010]).scores.empty

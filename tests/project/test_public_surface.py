@@ -35,11 +35,14 @@ def call_lines(name, function):
 
 
 def class_lines(kind):
-    """What a class adds to its bases."""
+    """What a class adds to those of its bases that are public themselves."""
     yield kind.__name__
-    members = dict.fromkeys(inspect.get_annotations(kind)) | vars(kind)
+    public = [base for base in kind.__mro__[1:] if base.__name__ in bd.__all__ or "bayesdemo" not in base.__module__]
+    members = {}
+    for base in reversed([base for base in kind.__mro__ if base not in public]):
+        members |= dict.fromkeys(inspect.get_annotations(base)) | vars(base)
     for name, member in members.items():
-        inherited = any(hasattr(base, name) for base in kind.__bases__)
+        inherited = any(hasattr(base, name) for base in public)
         if name.startswith("_") or inherited:
             continue
         is_method = inspect.isfunction(member) and not isinstance(member, cached_property)

@@ -45,8 +45,10 @@ def test_a_saved_fit_opens_whole_and_still_forecasts(path, tmp_path):
     width_then, width_now = (table["upper_95"] - table["lower_95"] for table in (then, now))
     # The same process agrees within the noise of a hundred draws, as NumPy may change its random streams.
     moved, widened = (0.5, 2) if refitted else (0.15, 1.35)
+    # Format 1's models did not allow that some of a crisis may stay.
+    widest = 4 if refitted and any("taken for a crisis" in text for text in forecast.notes.warnings) else widened
     assert ((now["median"] - then["median"]).abs() <= moved * width_then).all()
-    assert 1 / widened < (width_now / width_then).median() < widened
+    assert 1 / widened < (width_now / width_then).median() < widest
 
 
 def test_a_prior_that_the_user_set_in_the_release_reaches_the_refit():

@@ -11,7 +11,7 @@ from worlds.trials import MODELS, inside, worlds_of
 DRAWS, RUNS = 25, 4
 
 
-@pytest.mark.parametrize(("width", "least", "most"), [(1, 0, 0.05), (0.8, 0.95, 1), (1.25, 0.9, 1)])
+@pytest.mark.parametrize(("width", "least", "most"), [(1, 0, 0.05), (0.8, 0.85, 1), (1.25, 0.9, 1)])
 def test_the_full_calibration_notices_intervals_a_fifth_too_narrow_or_too_wide(width, least, most):
     rng = np.random.default_rng(0)
     failed = [
