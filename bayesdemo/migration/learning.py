@@ -46,10 +46,8 @@ _QUANTILES = np.array([0.025, 0.1, 0.5, 0.9, 0.975])
 # either, these are added for each year of a step: to an error, a share of the people; and to a score, a width.
 # The bands' shocks come on top of the whole population's, and need less.
 _SLIGHT_ERROR, _SLIGHT_SCORE, _SLIGHT_SCORE_OF_BANDS = 0.005, 1.0, 0.05
-# Five-year gains have been more turbulent than any panel before them showed.
-_WIDENING = 1.2
-# A population's score counts as so many trials.
-_SCORES_WEIGHT = 3
+# A population's error, or its score, counts as so many trials.
+_TRIALS_WEIGHT = 3
 # From this age the residual is mostly misreported age, so younger bands alone set the scales and the correlations.
 _RELIABLE = ages.BANDS < 80
 
@@ -103,8 +101,7 @@ def _of_totals(group: list[Past]) -> dict[str, Any]:
         return _Trials((gains - usual_gains(traits, values))[..., None], step).loss(values)
 
     usual = _mode({**_COURSE, **_USUAL}, error_of)
-    learned = usual | _dynamics(Level(gains - usual_gains(traits, usual), {}), step)
-    return learned | {"future_scale": _WIDENING * learned["future_scale"]}
+    return usual | _dynamics(Level(gains - usual_gains(traits, usual), {}), step)
 
 
 def _of_ages(group: list[Past]) -> dict[str, Any]:
@@ -205,7 +202,7 @@ class _Trials:
 
     def loss(self, course: Mapping[str, float]) -> float:
         sizes = np.sqrt(self.errors(course) ** 2 + level.LEAST_NOISE**2)
-        return np.nansum(np.log(_mean(sizes, (0, 1, 3)) + _SLIGHT_ERROR * self.step))
+        return _TRIALS_WEIGHT * np.nansum(np.log(_mean(sizes, (0, 1, 3)) + _SLIGHT_ERROR * self.step))
 
 
 def _width(panel: Level, step: int) -> dict[str, float]:
@@ -224,6 +221,6 @@ def _width(panel: Level, step: int) -> dict[str, float]:
         noise = level.future_noise(own, {**learned, **width})
         misses = (errors - noise * quantiles) / (quantiles[-2] * np.sqrt(own * learned["noise"]))
         scores = _mean(misses * (_QUANTILES.reshape(-1, 1, 1, 1, 1) - (misses < 0)), (0, 1, 2, 4))
-        return _SCORES_WEIGHT * (1 + slight) * np.nansum(np.log(scores + slight))
+        return _TRIALS_WEIGHT * (1 + slight) * np.nansum(np.log(scores + slight))
 
     return _mode(_WIDTH, loss)

@@ -109,6 +109,8 @@ class Level:
     contrast: np.ndarray | None = None
     #: What was taken off the last of the rates, and is added to every future one.
     usual: float = 0.0
+    #: Multiplies the whole population's future shocks, after the first.
+    widening: float = 1.0
 
     @cached_property
     def _pasts(self) -> dict[str, np.ndarray]:
@@ -168,6 +170,7 @@ class Level:
 
     def unfold(self, future: Future) -> Array:
         """The whole population's log gain in each step, of (draw, time)."""
-        surprises = future.student("surprise", FREEDOM, "time")
-        rates = self.paths(future, future.xp.clip(surprises, -WIDEST_SHOCK, WIDEST_SHOCK))
+        surprises = future.xp.clip(future.student("surprise", FREEDOM, "time"), -WIDEST_SHOCK, WIDEST_SHOCK)
+        is_later = future.xp.arange(surprises.shape[1]) > 0
+        rates = self.paths(future, surprises * (1 + (self.widening - 1) * is_later))
         return without_snowball(future.xp, self.usual + rates)

@@ -17,8 +17,12 @@ from bayesdemo.migration.level import Level
 YEARLY, FIVE_YEARLY = "yearly_", ""
 # "Constant" migration is the mean of this many years.
 RECENT_YEARS = 5
-# A population's share under this age is measured from a middling one, in these units and within this range.
-_CHILDREN, _MIDDLING, _UNIT, _RANGE = 15, 0.35, 0.1, (0.15, 0.5)
+# A population's youth is the generation about to look for work, over the one that has it. The log of that ratio is
+# measured from a middling one, in these units and within this range.
+_ENTERING, _ESTABLISHED = (5, 25), (35, 55)
+_MIDDLING, _UNIT, _RANGE = 2, 0.4, (0.75, 4)
+# Five-year gains beyond the next have been more turbulent than any panel before them showed.
+_LATER_WIDENING = 1.3
 # A population whose net migration has averaged less than this share a year is partly closed, as the world's is wholly.
 _OPEN = 0.001
 
@@ -66,9 +70,12 @@ class Past:
     @cached_property
     def traits(self) -> np.ndarray:
         """Of (step, 2): how open the population has been so far, and that times its youth. Totals show no youth."""
-        people = np.nan_to_num(self.observed["population"].values).sum(axis=1)
-        children = ratio(people[:, self.observed["age"].values < _CHILDREN].sum(axis=1), people.sum(axis=1))
-        youth = (pd.Series(children).ffill().bfill().to_numpy().clip(*_RANGE) - _MIDDLING) / _UNIT
+        people, groups = np.nan_to_num(self.observed["population"].values).sum(axis=1), self.observed["age"].values
+        entering, established = (
+            people @ ((groups >= low) & (groups < high)) for low, high in (_ENTERING, _ESTABLISHED)
+        )
+        generations = pd.Series(ratio(entering, established)).ffill().bfill().fillna(_MIDDLING).to_numpy()
+        youth = np.log(generations.clip(*_RANGE) / _MIDDLING) / _UNIT
         sizes = ratio(np.nancumsum(np.abs(self.gains)), np.cumsum(~np.isnan(self.gains)), otherwise=0)
         openness = self.has_ages * np.minimum(sizes * self.stretch / self.step / _OPEN, 1)
         return np.stack([openness, openness * youth], axis=-1)
@@ -78,7 +85,8 @@ class Past:
         usual = usual_gains(self.traits, learned[f"{FIVE_YEARLY}level"]) * self.step / self.stretch / 5
         own = learned[f"{self.steps}level"]
         own = {**own, **own.get("if_by_age", {})} if self.has_ages else own
-        return Level(self.gains - usual, own, self.steps, usual=float(usual[-1]))
+        widening = _LATER_WIDENING if self.steps == FIVE_YEARLY else 1
+        return Level(self.gains - usual, own, self.steps, usual=float(usual[-1]), widening=widening)
 
     @cached_property
     def departures(self) -> ages.Departures:

@@ -20,22 +20,15 @@ LATEST_STEPS = 25
 _TYPICAL_SIZE = 100_000
 
 
-def priors_of(
-    kind: str, what: str, *, character: float, drift: float, persistence: Beta, noise: float
-) -> dict[str, Prior]:
-    """The parameters that all modes of one kind share. A kind with no `character` always returns to the whole's."""
-    lasting = (
-        {f"{kind}_character": LogNormal(character, 0.7, about=f"how far regions differ for good in {what}")}
-        if character
-        else {}
-    )
-    return lasting | {
-        f"{kind}_drift": LogNormal(drift, 0.7, about=f"how far a region drifts in {what}"),
-        f"{kind}_persistence": replace(
-            persistence, about=f"the share of a drift in {what} that is left after ten years"
-        ),
-        f"{kind}_noise": LogNormal(noise, 0.7, about=f"the size of a region's passing surprises in {what}"),
+def priors_of(kind: str, what: str, *, spread: float, persistence: Beta, lasts: bool = True) -> dict[str, Prior]:
+    """The parameters that all modes of one kind share. Unless it `lasts`, a departure always returns to the whole's."""
+    priors = {
+        f"{kind}_spread": LogNormal(spread, 0.7, about=f"how far regions differ in {what}"),
+        f"{kind}_persistence": replace(persistence, about="the share of that difference that is left after five years"),
+        f"{kind}_passing": Beta(2, 4, about="of what is gone by then, the share that was a passing surprise"),
     }
+    lasting = {f"{kind}_lasting": Beta(3, 2, about="of what is left by then, the share that stays for good")}
+    return priors | lasting if lasts else priors
 
 
 def common_priors(chance: LogNormal, likeness: LogNormal) -> dict[str, Prior]:
@@ -137,12 +130,29 @@ class Record:
         """Those of a model's priors that bear on this record."""
         return [name for name in priors if "_" not in name or name.partition("_")[0] in self.kinds]
 
+    def parts(self, drawn: Mapping[str, Array]) -> dict[str, Array]:
+        """The size of each kind's character, drift and noise, and the share of a drift that is left after five years.
+
+        A few censuses tell the spread and the persistence well, but not these parts, so those are what is sampled.
+        """
+        parts = {name: drawn[name] for name in ("chance", "likeness", "smallness", "emphasis")}
+        for kind in dict.fromkeys(self.kinds):
+            spread, left, passing = (drawn[f"{kind}_{name}"] for name in ("spread", "persistence", "passing"))
+            noise, fading = (1 - left) * passing, left
+            if f"{kind}_lasting" in drawn:
+                parts[f"{kind}_character"] = spread * (left * drawn[f"{kind}_lasting"]) ** 0.5
+                fading = left * (1 - drawn[f"{kind}_lasting"])
+            drift = fading + (1 - left) * (1 - passing)
+            parts[f"{kind}_drift"], parts[f"{kind}_noise"] = spread * drift**0.5, spread * noise**0.5
+            parts[f"{kind}_persistence"] = fading / drift
+        return parts
+
     @property
     def known(self) -> np.ndarray:
         return np.isfinite(self.seen).astype(float)
 
     def scales(self, xp: Any, drawn: Mapping[str, Array]) -> dict[str, Array]:
-        """From parameters of (draw,), arrays that broadcast to (draw, region, mode)."""
+        """From `parts` of (draw,), arrays that broadcast to (draw, region, mode)."""
 
         def by_mode(name: str) -> Array:
             kinds = [kind for kind in dict.fromkeys(self.kinds) if f"{kind}_{name}" in drawn]
@@ -153,7 +163,7 @@ class Record:
         return {
             "character": (size * by_mode("character")) ** 2,
             "drift": (size * by_mode("drift")) ** 2,
-            "persistence": by_mode("persistence") ** (self.years / 10),
+            "persistence": by_mode("persistence") ** (self.years / 5),
             "noise": (size * by_mode("noise")) ** 2,
             # Births and deaths are Poisson counts as they stand.
             "chance": chance ** (self.kinds != "vital").astype(float),
@@ -180,7 +190,7 @@ class Record:
 
         With `freedom`, the shocks are Student-t of the same variance, which the filter takes for normal.
         """
-        xp, scales = future.xp, self.scales(future.xp, future.posterior)
+        xp, scales = future.xp, self.scales(future.xp, self.parts(future.posterior))
         last = self.filtered(future, scales)
         likeness = future.posterior["likeness"][:, None]
         calm = future.gamma("calm", (likeness + self.known.sum(axis=(0, 2))) / 2, "region")

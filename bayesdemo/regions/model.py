@@ -89,7 +89,7 @@ class Regional(ProcessModel):
             name: self.priors[PREFIX + name].variable(PREFIX + name) for name in record.parameters(self.own_priors)
         }
         sample = record.of_regions(likelihood.sample_of(record))
-        pm.Potential(f"{PREFIX}departures", likelihood.log_likelihood(sample, parameters))
+        pm.Potential(f"{PREFIX}departures", likelihood.log_likelihood(sample, record.parts(parameters)))
 
     def process(self, observed: xr.Dataset, periods: np.ndarray, scenario: Mapping[str, Any], notes: Notes) -> Process:
         national, regional = self.of_whole(observed), self.of_regions(observed)
@@ -113,10 +113,8 @@ class Regional(ProcessModel):
     def replicate(self, observed: xr.Dataset, posterior: xr.Dataset, rng: np.random.Generator) -> Replication:
         regional = self.of_regions(observed)
         record = Record.of(regional)
-        chosen, drawn = (
-            likelihood.sample_of(record),
-            {name: posterior[PREFIX + name].values for name in record.parameters(self.own_priors)},
-        )
+        chosen = likelihood.sample_of(record)
+        drawn = record.parts({name: posterior[PREFIX + name].values for name in record.parameters(self.own_priors)})
         level = regional["departure"].isel(mode=0, region=chosen, drop=True).rename(step="time")
         level = level.rename(f"{PREFIX}level").assign_attrs(long_name="the regions' differences from the whole")
         own = likelihood.replicate(record.of_regions(chosen), drawn, level, rng)

@@ -49,18 +49,9 @@ def step(xp: Any, state: Arrays, ageing: Ageing, now: Arrays) -> Arrays:
 class RegionalCohort(Regional):
     # Growth has no character of its own, or regions would drift apart without limit.
     own_priors = (
-        priors_of("level", "yearly growth by migration", character=0, drift=0.007, persistence=Beta(7, 3), noise=0.002)
-        | priors_of(
-            "age",
-            "yearly migration at a typical age",
-            character=0.006,
-            drift=0.004,
-            persistence=Beta(4, 4),
-            noise=0.002,
-        )
-        | priors_of(
-            "vital", "log fertility and log mortality", character=0.07, drift=0.06, persistence=Beta(6, 2), noise=0.02
-        )
+        priors_of("level", "yearly growth by migration", spread=0.007, persistence=Beta(9, 3), lasts=False)
+        | priors_of("age", "yearly migration at a typical age", spread=0.0075, persistence=Beta(8, 2))
+        | priors_of("vital", "log fertility and log mortality", spread=0.09, persistence=Beta(11, 1.2))
         | common_priors(chance=LogNormal(0.1, 0.7), likeness=LogNormal(8, 0.5))
     )
     sizes, size_name = ("population",), "Population"

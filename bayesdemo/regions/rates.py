@@ -25,6 +25,7 @@ from bayesdemo.regions.gaps import weights_of
 from bayesdemo.regions.model import Regional, with_total
 
 _DIMS = ("time", "region", "sex", "age")
+_SLOW = Beta(16, 1.5)
 # Deaths and births are close to Poisson counts.
 _COMMON_PRIORS = common_priors(chance=LogNormal(1, 0.1), likeness=LogNormal(60, 0.7))
 
@@ -135,15 +136,8 @@ def _weighed(rates: Array, exposure: np.ndarray) -> Array:
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RegionalMortality(RegionalRates):
     own_priors = (
-        priors_of("level", "log mortality", character=0.05, drift=0.04, persistence=Beta(6, 2), noise=0.01)
-        | priors_of(
-            "age",
-            "the profile of log mortality over sex and age",
-            character=0.025,
-            drift=0.02,
-            persistence=Beta(6, 2),
-            noise=0.005,
-        )
+        priors_of("level", "log mortality", spread=0.065, persistence=_SLOW)
+        | priors_of("age", "the profile of log mortality over sex and age", spread=0.03, persistence=_SLOW)
         | _COMMON_PRIORS
     )
     variables = ("death_rate", "force_of_mortality", "life_expectancy", "qx")
@@ -167,15 +161,8 @@ class RegionalMortality(RegionalRates):
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RegionalFertility(RegionalRates):
     own_priors = (
-        priors_of("level", "log fertility", character=0.06, drift=0.07, persistence=Beta(6, 2), noise=0.01)
-        | priors_of(
-            "age",
-            "the profile of log fertility over age",
-            character=0.12,
-            drift=0.08,
-            persistence=Beta(6, 2),
-            noise=0.01,
-        )
+        priors_of("level", "log fertility", spread=0.09, persistence=_SLOW)
+        | priors_of("age", "the profile of log fertility over age", spread=0.14, persistence=_SLOW)
         | _COMMON_PRIORS
     )
     variables = ("fertility_rate", "underlying_fertility_rate", "tfr", "mean_age_at_birth")

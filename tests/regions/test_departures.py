@@ -11,8 +11,8 @@ from bayesdemo.regions import likelihood
 from bayesdemo.regions.departures import Record
 
 VALUES = {
-    **{"level_drift": 0.1, "level_persistence": 0.7, "level_noise": 0.03},
-    **{"age_character": 0.15, "age_drift": 0.2, "age_persistence": 0.4, "age_noise": 0.05},
+    **{"level_spread": 0.1, "level_persistence": 0.75, "level_passing": 0.3},
+    **{"age_spread": 0.25, "age_persistence": 0.7, "age_passing": 0.15, "age_lasting": 0.5},
     **{"chance": 1.3, "likeness": 6.0, "smallness": 0.2, "emphasis": 0.8},
 }
 STEPS, REGIONS, MODES = 6, 3, 2
@@ -29,11 +29,14 @@ def record():
 def covariance(record, region, mode, steps):
     """Of one series, written out, without its counting error."""
     kind, size = record.kinds[mode], np.exp(0.8 * record.log_usual[mode] - 0.2 * record.log_size[region])
+    spread, left, passing, lasting = (
+        VALUES.get(f"{kind}_{name}", 0) for name in ("spread", "persistence", "passing", "lasting")
+    )
     years_apart = 2 * np.abs(np.subtract.outer(np.arange(steps), np.arange(steps)))
-    lasting = VALUES.get(f"{kind}_character", 0) ** 2 + VALUES[f"{kind}_drift"] ** 2 * VALUES[
-        f"{kind}_persistence"
-    ] ** (years_apart / 10)
-    return size**2 * (lasting + VALUES[f"{kind}_noise"] ** 2 * np.eye(steps))
+    for_good, at_once = left * lasting, (1 - left) * passing
+    between = 1 - for_good - at_once
+    correlation = for_good + between * ((left - for_good) / between) ** (years_apart / 5) + at_once * np.eye(steps)
+    return (size * spread) ** 2 * correlation
 
 
 def test_the_likelihood_is_the_multivariate_t_of_the_process_and_its_slopes_are_its_own(record):
@@ -46,15 +49,16 @@ def test_the_likelihood_is_the_multivariate_t_of_the_process_and_its_slopes_are_
         seen = record.seen[:, region].T.ravel()[known]
         expected += stats.multivariate_t(shape=shape[np.ix_(known, known)], df=6).logpdf(seen)
 
-    point = np.array([value if name in ("smallness", "emphasis") else np.log(value) for name, value in VALUES.items()])
-    evaluate = likelihood._filter_of(record, [*VALUES])
+    parts = record.parts(VALUES)
+    point = np.array([value if name in ("smallness", "emphasis") else np.log(value) for name, value in parts.items()])
+    evaluate = likelihood._filter_of(record, [*parts])
     value, slopes = evaluate(point)
     assert value == pytest.approx(expected)
     nudged = [(evaluate(point + 1e-5 * unit)[0] - value) / 1e-5 for unit in np.eye(len(point))]
     np.testing.assert_allclose(slopes, nudged, atol=2e-3)
 
     level = xr.DataArray(record.seen[..., 0], dims=("time", "region"), name="level")
-    drawn = {name: np.array([value]) for name, value in VALUES.items()}
+    drawn = {name: np.array([value]) for name, value in parts.items()}
     points = likelihood.replicate(record, drawn, level, np.random.default_rng(0)).log_likelihood["level"]
     assert float(points.sum()) == pytest.approx(expected, rel=1e-5)
 

@@ -141,8 +141,8 @@ def test_a_jump_in_one_region_is_named_and_left_out(made_up):
 
 
 def test_the_regions_priors_can_be_set(mortality, deaths):
-    model = regional(bd.Mortality(), "region", {"regional_level_drift": "LogNormal(0.001, 0.001)"})
-    assert list(model.with_options(window=20).changed_priors) == ["regional_level_drift"]
+    model = regional(bd.Mortality(), "region", {"regional_level_spread": "LogNormal(0.001, 0.001)"})
+    assert list(model.with_options(window=20).changed_priors) == ["regional_level_spread"]
     graph = model.build(mortality.fit.observed)
-    assert graph["regional_level_drift"].eval(mode="FAST_COMPILE") == pytest.approx(0.001, rel=0.01)
+    assert graph["regional_level_spread"].eval(mode="FAST_COMPILE") == pytest.approx(0.001, rel=0.01)
     assert replace(mortality.fit, model=model).model.options["regions"] == "region"
