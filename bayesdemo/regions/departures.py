@@ -18,6 +18,9 @@ from bayesdemo.core.process import Array, Arrays, Future
 LATEST_STEPS = 25
 # The priors are of a region of this many people.
 _TYPICAL_SIZE = 100_000
+# Migration comes in bursts, as when a prison, a base or an estate opens: the degrees of freedom of its shocks. And
+# places that boom or empty are the least steady: the share of its variance that follows the drift, and a limit to that.
+_FREEDOM, _BOOMING, _WILDEST = 3, 0.7, 4
 
 
 def priors_of(kind: str, what: str, *, spread: float, persistence: Beta, lasts: bool = True) -> dict[str, Prior]:
@@ -41,8 +44,10 @@ def common_priors(chance: LogNormal, likeness: LogNormal) -> dict[str, Prior]:
 
 
 def step(xp: Any, state: Arrays, parameters: Arrays, shocks: Arrays) -> Arrays:
-    """`turbulence` multiplies all of one region's variances."""
-    kept, turbulence = parameters["persistence"], parameters["turbulence"]
+    """`turbulence` multiplies all of one region's variances. The share `booming` of them follows its present drift."""
+    kept, usual, booming = parameters["persistence"], parameters["turbulence"], parameters["booming"]
+    following = (1 - booming) * usual + booming * state["drift"] ** 2 / parameters["drift"]
+    turbulence = xp.minimum(following, _WILDEST * usual)
     drift = kept * state["drift"] + xp.sqrt(turbulence * parameters["drift"] * (1 - kept**2)) * shocks["drift"]
     noise = xp.sqrt(turbulence * parameters["noise"]) * shocks["noise"]
     return {"drift": drift, "departure": parameters["character"] + drift + noise}
@@ -185,10 +190,10 @@ class Record:
         record = {"seen": np.nan_to_num(self.seen), "known": self.known, "counting": self.counting}
         return future.end_of(past, start, None, {name: array[None] for name, array in record.items()})
 
-    def unfold(self, future: Future, chance: np.ndarray | float = 0, freedom: float | None = None) -> Array:
+    def unfold(self, future: Future, chance: np.ndarray | float = 0, *, bursts: bool = False) -> Array:
         """The departures to come, of (draw, time, region, mode). `chance` is the counting variance that they hold.
 
-        With `freedom`, the shocks are Student-t of the same variance, which the filter takes for normal.
+        With `bursts`, the shocks are Student-t, and larger where the drift is. The filter uses their mean variance.
         """
         xp, scales = future.xp, self.scales(future.xp, self.parts(future.posterior))
         last = self.filtered(future, scales)
@@ -203,10 +208,11 @@ class Record:
         )
         noise = scales["noise"] + scales["chance"] * chance
         parameters = scales | {"character": character, "turbulence": turbulence, "noise": noise}
+        parameters["booming"] = bursts * _BOOMING * (self.kinds != "vital")
         dims = ("time", "region", "mode")
         shocks = {
-            name: future.student(f"future_{name}", freedom, *dims) * (1 - 2 / freedom) ** 0.5
-            if freedom
+            name: future.student(f"future_{name}", _FREEDOM, *dims) * (1 - 2 / _FREEDOM) ** 0.5
+            if bursts
             else future.normal(f"future_{name}", *dims)
             for name in ("drift", "noise")
         }

@@ -22,8 +22,6 @@ from bayesdemo.regions.model import Regional, with_total
 from bayesdemo.regions.shares import Ageing, normalised
 
 _DIMS = ("time", "region", "sex", "age")
-# Migration comes in bursts, as when a prison, a base or an estate opens: the degrees of freedom of its shocks.
-_FREEDOM = 3
 _STRUCTURE = ("old_age_dependency", "child_dependency", "total_dependency", "median_age")
 
 
@@ -95,7 +93,7 @@ class RegionalCohort(Regional):
     ) -> Arrays:
         xp, latest, kept = future.xp, regional["latest"].values, ("population", *outputs.FLOWS)
         ageing = _ageing(national, len(latest), tuple(name for name in ("births", "deaths") if name in regional))
-        departure = record.unfold(future, changes.counting(latest, ageing), _FREEDOM)
+        departure = record.unfold(future, changes.counting(latest, ageing), bursts=True)
         now = {"departure": departure, **{name: whole[name] for name in kept[:3]}}
         paths = future.scan(step, {"population": future.each(latest)}, ageing, now, keep=kept)
         paths = {**paths, **outputs.structure(xp, paths["population"], ageing.ages)}

@@ -7,7 +7,7 @@ from scipy import stats
 
 from bayesdemo.core import fast_path
 from bayesdemo.core.process import Process, Variable
-from bayesdemo.regions import likelihood
+from bayesdemo.regions import departures, likelihood
 from bayesdemo.regions.departures import Record
 
 VALUES = {
@@ -63,11 +63,21 @@ def test_the_likelihood_is_the_multivariate_t_of_the_process_and_its_slopes_are_
     assert float(points.sum()) == pytest.approx(expected, rel=1e-5)
 
 
-@pytest.mark.parametrize("freedom", [None, 8])
-def test_the_future_has_the_mean_and_variance_that_the_past_implies(record, freedom):
+def test_a_place_that_booms_is_less_steady_within_a_limit():
+    parameters = {"persistence": 0.6, "turbulence": 1, "drift": 1, "noise": 0, "character": 0, "booming": 0.75}
+    drift = np.array([0, 1, -1, 100])
+    after = departures.step(np, {"drift": drift}, parameters, {"drift": 1, "noise": 0})["drift"]
+    np.testing.assert_allclose(after - 0.6 * drift, 0.8 * np.array([0.5, 1, 1, 2]))
+
+
+@pytest.mark.parametrize("bursts", [False, True])
+def test_the_future_has_the_mean_and_variance_that_the_past_implies(record, bursts, monkeypatch):
+    # With these, a sample's variance settles, and is that of the filter.
+    monkeypatch.setattr(departures, "_FREEDOM", 8)
+    monkeypatch.setattr(departures, "_BOOMING", 0)
     dims = ("time", "region", "mode")
     coords = dict(zip(dims, map(np.arange, (3, REGIONS, MODES)), strict=True))
-    process = Process(lambda future: {"it": record.unfold(future, 0, freedom)}, {"it": Variable(dims)}, coords)
+    process = Process(lambda future: {"it": record.unfold(future, bursts=bursts)}, {"it": Variable(dims)}, coords)
     posterior = xr.Dataset({name: ("draw", np.full(40_000, value)) for name, value in VALUES.items()})
     drawn = fast_path.run(process, posterior, np.random.default_rng(0))["it"].values[:, -1, 0]
 
