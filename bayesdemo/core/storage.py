@@ -34,7 +34,7 @@ FORMAT = "bayesdemo fit"
 FORMAT_VERSION = 2
 
 _COMPRESSED = {"zlib": True, "complevel": 1, "shuffle": True}
-_WORTH_COMPRESSING = 500_000
+_WORTH_COMPRESSING = 2_000_000
 _TABLE_ATTRIBUTES = ("source", "notes", "unit", "reference_date", "marks", "regions")
 _OWN_GROUPS = ("constant_data", "table")
 _REQUIRED_GROUPS = ("posterior", "sample_stats", "prior", "observed_data", "posterior_predictive")

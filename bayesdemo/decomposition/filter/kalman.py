@@ -227,10 +227,11 @@ def backward(dynamics: np.ndarray, sample: Sample, filtered: Filtered) -> Smooth
     length, seasons, stock = len(values), season.shape[1], start[0]
     width, flow, swings = SEASON + seasons, 1 - stock, _swings(by, seasons)
     score, information, state_score = np.zeros((3, length)), np.zeros((3, length)), np.empty((length + 1, SIZE))
-    m, shared, by_kept, by_season = np.zeros((SIZE, SIZE)), np.zeros(SIZE), np.zeros((5, SIZE)), np.zeros(2)
+    m, shared, by_season = np.zeros((SIZE, SIZE)), np.zeros(SIZE), np.zeros(2)
     wave = (flow * by.lasting, stock * by.lasting, 1.0, by.lingering)
     by_value = by_level = by_slope = by_shock = by_cycle = by_lasting = by_lingering = 0.0
     by_january = by_april = by_working_day = 0.0
+    by_slope_kept = by_shock_kept = by_crisis_kept = by_cosine = by_sine = 0.0
 
     for t in range(length - 1, -1, -1):
         now, swing, own, of_value = SEASON + time_of_year[t], swings[time_of_year[t], 0], 0.0, 0.0
@@ -296,10 +297,11 @@ def backward(dynamics: np.ndarray, sample: Sample, filtered: Filtered) -> Smooth
             by_season[kind] += total
 
         for j in range(width):
-            for i in range(3):
-                by_kept[i, j] += m[SLOPE + i, j] * half_moved[t, SLOPE + i, j]
-            by_kept[3, j] += m[CYCLE, j] * half_moved[t, CYCLE, j] + m[AHEAD, j] * half_moved[t, AHEAD, j]
-            by_kept[4, j] += m[CYCLE, j] * half_moved[t, AHEAD, j] - m[AHEAD, j] * half_moved[t, CYCLE, j]
+            by_slope_kept += m[SLOPE, j] * half_moved[t, SLOPE, j]
+            by_shock_kept += m[SHOCK, j] * half_moved[t, SHOCK, j]
+            by_crisis_kept += m[CRISIS, j] * half_moved[t, CRISIS, j]
+            by_cosine += m[CYCLE, j] * half_moved[t, CYCLE, j] + m[AHEAD, j] * half_moved[t, AHEAD, j]
+            by_sine += m[CYCLE, j] * half_moved[t, AHEAD, j] - m[AHEAD, j] * half_moved[t, CYCLE, j]
         for j in range(width):
             m[0, j], m[1, j], m[2, j], m[3, j], m[4, j], m[5, j] = _moved_back(by, stock, _column(m, j))
         for i in range(MEAN):
@@ -308,9 +310,8 @@ def backward(dynamics: np.ndarray, sample: Sample, filtered: Filtered) -> Smooth
     gradient = np.zeros(len(dynamics))
     for i in range(SIZE):
         state_score[0, i] = m[i, MEAN]
-    for i in range(5):
-        for j in range(SIZE):
-            gradient[i] += by_kept[i, j]
+    for i, by_number in enumerate((by_slope_kept, by_shock_kept, by_crisis_kept, by_cosine, by_sine)):
+        gradient[i] = by_number
     by_first = (m[SHOCK, SHOCK], m[CYCLE, CYCLE] + m[AHEAD, AHEAD], by_season[0], by_season[1])
     for i, by_variance in enumerate((by_value, by_level, by_slope, by_shock, by_cycle, *by_first)):
         gradient[5 + i] = by_variance * dynamics[5 + i]
