@@ -1,9 +1,9 @@
-"""How often the cohort model's intervals held on single-year data: Norway, which its pooled priors never saw.
+"""How often the cohort model's intervals held on single-year data: Norway's.
 
     python benchmarks/norway_backtest.py DATA_FOLDER
 
 The folder holds deaths_exposures_norway.csv.gz (year, sex, age, deaths, population_jan1; Human Mortality Database) and
-fertility_hfd.csv.gz (country, year, age, asfr; Human Fertility Database). Every origin is after the priors' last year.
+fertility_hfd.csv.gz (country, year, age, asfr; Human Fertility Database).
 """
 
 import argparse

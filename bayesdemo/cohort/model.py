@@ -23,7 +23,7 @@ from bayesdemo.core.points import Replication
 from bayesdemo.core.priors import Prior
 from bayesdemo.core.process import Array, Arrays, Future, Process, Variable
 from bayesdemo.core.reference import Reference
-from bayesdemo.core.scenarios import Setting, scenario_paths
+from bayesdemo.core.scenarios import Setting, is_constant, scenario_paths
 from bayesdemo.demography import projection
 from bayesdemo.demography.life_columns import LifeColumns
 from bayesdemo.errors import Notes
@@ -163,7 +163,7 @@ class Cohort(LearningModel):
 
         def fertility_rates(future: Future) -> Array:
             drawn = fertility.unfold(future)
-            if "fertility_rate" not in drawn:
+            if "fertility_rate" not in drawn or is_constant(scenario.get("tfr")):
                 return drawn["tfr"][..., None] * latest.fertility_pattern
             return drawn["fertility_rate"] @ np.equal.outer(fertility.coords["age"], ages).astype(float)
 

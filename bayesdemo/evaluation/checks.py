@@ -16,6 +16,8 @@ from bayesdemo.core.fit import Fit
 from bayesdemo.core.phrases import in_sentence, number
 from bayesdemo.core.points import replication_of
 from bayesdemo.core.posterior import parameters_of, pooled
+from bayesdemo.core.priors import LogNormal
+from bayesdemo.evaluation.methods import vintage_of
 from bayesdemo.evaluation.remembering import once_a_fit
 
 # A misfit is beyond chance when fewer than this share of the replicates are as bad.
@@ -214,18 +216,26 @@ def prior_and_posterior(fit: Fit) -> list[tuple[str, np.ndarray, np.ndarray]]:
 
 
 def prior_checks(fit: Fit) -> list[Check]:
-    """A conflict is a posterior 95% interval that lies wholly outside everything drawn from the prior."""
+    """A conflict is a posterior 95% interval that lies wholly outside everything drawn from the prior.
+
+    Data that are smoother than a learned prior expects, as official estimates often are, are told of but pass: there
+    is nothing to mend, and the prior can only widen the forecast.
+    """
     scalars = prior_and_posterior(fit)
-    conflicts = [
-        f"{_meaning(fit, label)} at {number(np.median(after))}, where {number(np.median(before))} was expected"
-        for label, before, after in scalars
-        if np.quantile(after, 0.025) > before.max() or np.quantile(after, 0.975) < before.min()
-    ]
-    finding = (
-        f"the data put {'; and '.join(conflicts)}. That is beyond the range that the prior allows for"
-        if conflicts
-        else "no parameter lies beyond the range that its prior allows for"
-    )
+    conflicts: list[str] = []
+    smoother: list[str] = []
+    for label, before, after in scalars:
+        is_below = np.quantile(after, 0.975) < before.min()
+        if is_below or np.quantile(after, 0.025) > before.max():
+            (smoother if is_below and _is_learned_size(fit, label) else conflicts).append(
+                f"{_meaning(fit, label)} is {number(np.median(after))}, where {number(np.median(before))} was expected"
+            )
+    if conflicts:
+        finding = f"in these data, {'; and '.join(conflicts)}. That is beyond the range that the prior allows for"
+    elif smoother:
+        finding = f"the data are smoother than most populations': {'; and '.join(smoother)}"
+    else:
+        finding = "no parameter lies beyond the range that its prior allows for"
     advice = (
         "Either the prior does not suit this population, and is pulling the forecast, or the data hold an error. "
         "Check the units, then set a wider prior (--prior) and see whether the forecast moves."
@@ -233,6 +243,13 @@ def prior_checks(fit: Fit) -> list[Check]:
     return [Check("Priors against data", not conflicts, finding, advice)] if scalars else []
 
 
+def _is_learned_size(fit: Fit, label: str) -> bool:
+    model, name = fit.model, label.partition("[")[0]
+    return (
+        bool(vintage_of(model)) and isinstance(model.priors.get(name), LogNormal) and name not in model.changed_priors
+    )
+
+
 def _meaning(fit: Fit, label: str) -> str:
     prior = fit.model.priors.get(label.partition("[")[0])
-    return f"{label} ({prior.about})" if prior and prior.about else label
+    return f"{prior.about} ({label})" if prior and prior.about else label

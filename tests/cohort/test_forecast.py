@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
+from bayesdemo import example
 from bayesdemo.cohort.former_priors import FORMER
 from bayesdemo.cohort.model import Cohort
 from bayesdemo.cohort.outputs import structure
@@ -156,7 +157,9 @@ def test_emigration_larger_than_a_cohort_is_capped_and_reported(table, forecast_
     assert_accounts_close(emptied)
 
 
-def test_with_everything_constant_every_draw_is_the_reference(table, forecast_of):
+@pytest.mark.parametrize("is_real", [False, True])
+def test_with_everything_constant_every_draw_is_the_reference(table, forecast_of, is_real):
+    table = example("denmark-population") if is_real else table
     held = forecast_of(table, scenario=dict.fromkeys(["tfr", "life_expectancy", "net_migration"], "constant"))
     reference = Cohort().reference(table, 4).query("variable == 'population' and sex == 'total' and age == 'total'")
     np.testing.assert_allclose(held.age_band(), np.tile(reference["median"], (200, 1)), rtol=1e-6)

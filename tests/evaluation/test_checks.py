@@ -8,6 +8,7 @@ import pytest
 import toy
 import xarray as xr
 
+import bayesdemo as bd
 from bayesdemo.evaluation.checks import predictive_checks, prior_checks
 from bayesdemo.evaluation.verdict import verdict_on
 
@@ -47,6 +48,20 @@ def test_a_good_fit_passes_and_the_verdict_says_what_it_did_not_check(good):
 )
 def test_each_check_can_fail(walk_model, name, options, data):
     assert name in failed(walk_model(**options).fit(data, draws=50))
+
+
+@pytest.mark.parametrize(
+    ("noise", "priors", "passes"),
+    [(1e-9, {}, True), (10, {}, False), (1e-9, {"noise": "LogNormal(0.02, 0.5)"}, False)],
+)
+def test_data_that_are_only_smoother_than_a_learned_prior_expects_pass_with_a_remark(noise, priors, passes):
+    table = pd.DataFrame({"year": range(1960, 2020, 5), "population": 1e6, "net_migration": [9e3, -4e3, 2e3] * 4})
+    fit = bd.Migration(priors=priors).fit(table, draws=25)
+    fit.idata["posterior"]["noise"].values[:] = noise * np.linspace(1, 2, 25)
+    [check] = prior_checks(replace(fit))
+    assert check.passed == passes
+    assert ("smoother" in check.finding) == passes
+    assert "(noise)" in check.finding
 
 
 def test_a_failed_check_or_a_warning_turns_the_verdict_and_says_what_to_try(good):
