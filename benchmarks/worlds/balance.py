@@ -16,6 +16,7 @@ from bayesdemo.core.parts import priors_of_parts
 from bayesdemo.errors import Notes
 from bayesdemo.migration.model import Migration
 from worlds import Flaw, Outcome, World
+from worlds.migration import in_the_past
 
 FIRST_YEAR, PAST, HORIZON = 2024, 30, 10
 LAST_YEAR = FIRST_YEAR + PAST - 1
@@ -44,7 +45,8 @@ def own_world(rng: Generator) -> World:
     extra = {
         name.replace("surprise", "extra"): rng.normal(size=(1, years.size)) * (years > LAST_YEAR) for name in SURPRISES
     }
-    path = fast_path.run(model.process(observed, years, {}, Notes()), posterior, rng, extra)
+    with in_the_past(PAST):
+        path = fast_path.run(model.process(observed, years, {}, Notes()), posterior, rng, extra)
     return _world(path.isel(draw=0).to_dataframe().reset_index())
 
 

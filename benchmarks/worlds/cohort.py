@@ -13,7 +13,7 @@ from bayesdemo.demography.mothers import model_fertility
 from bayesdemo.demography.projection import SEXES
 from bayesdemo.errors import Notes
 from worlds import Flaw, Outcome, World
-from worlds.migration import drawn
+from worlds.migration import drawn, in_the_past
 
 AGES, STEPS, HORIZON, LAST = np.arange(0, 91, 5), 8, 2, 2015
 _COUNTS = ["population", "deaths", "births"]
@@ -67,7 +67,8 @@ def own_world(rng: Generator) -> World:
         return model.simulate(observed, posterior, model.future(observed, steps, None), {}, rng, Notes()).isel(draw=0)
 
     people, deaths, births = _country(rng, np.array([2.0]), np.array([0.005]))
-    first = onward(_table(people, deaths, births, LAST - 5 * STEPS), STEPS)
+    with in_the_past(STEPS):
+        first = onward(_table(people, deaths, births, LAST - 5 * STEPS), STEPS)
     flows = (rng.poisson(first[name].values).astype(float) for name in ("deaths_by_age", "births_by_age"))
     past = _table(np.concatenate([people[-1:], first["population"].values]), *flows)
     last = onward(past, HORIZON).isel(time=-1)

@@ -1,6 +1,8 @@
 """Made-up records of a population and its net migration."""
 
+from contextlib import AbstractContextManager
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -35,6 +37,18 @@ def _world(rates: np.ndarray) -> World:
         "net migration rate, 10 years on": Outcome("net_migration_rate", 1000 * rates[-1]),
     }
     return World(bd.Migration(learned=2010), _table(rates[:-HORIZON]), HORIZON, outcomes)
+
+
+def in_the_past(steps: int) -> AbstractContextManager:
+    """A forecast widens migration's shocks. Within this, its first `steps` have the size that the likelihood knows."""
+    paths = level.Level.paths
+
+    def unwidened(self, future, surprises):
+        noise, times = future.posterior[f"{self.name}noise"].item() + level.LEAST_NOISE, np.arange(surprises.shape[1])
+        widened = level.future_noise(noise, self.learned) / noise * np.where(times, self.widening, 1)
+        return paths(self, future, (surprises.T / np.where(times < steps, widened, 1)[:, None]).T)
+
+    return patch.object(level.Level, "paths", unwidened)
 
 
 def own_world(rng: Generator) -> World:
