@@ -3,8 +3,8 @@
     python benchmarks/calibration.py [MODEL ...] [--runs 200] [--draws 100] [--jobs 2]
 
 The parameters are drawn from the priors, so intervals should hold exactly. Intervals 20% too narrow would make the
-normal scores of the outcomes' ranks 1.25 times as spread as they should be. The check fails outside 2.6 standard errors.
-With 200 runs it notices that 7 times in 8 from one outcome alone, and more often from a run's several outcomes.
+normal scores of the outcomes' ranks 1.25 times as spread as they should be. The check fails outside 2.6 standard
+errors. With 200 runs it notices that 7 times in 8 from one outcome alone, and more often from a run's several outcomes.
 """
 
 import argparse
