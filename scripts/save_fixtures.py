@@ -32,7 +32,7 @@ def small_cases() -> dict[str, tuple[bd.Model, object]]:
         "balance-growth": (bd.Balance(form="growth"), world),
         "cohort": (bd.Cohort(), censuses),
         "fertility": (bd.Fertility(), bd.example("denmark-fertility").query("year >= 2005")),
-        "migration": (bd.Migration(), censuses),
+        "migration": (bd.Migration(), bd.example("denmark-population").query("year >= 2008")),
         "regions": (regional(bd.Fertility(), "region"), regions),
         "labour": (bd.Labour(), bd.example("bulgaria-labour").query("year >= 2014")),
     }
