@@ -4,6 +4,7 @@ PyTensor's own Python linker checks and copies around every operation, which is 
 arithmetic for arrays of a demographer's size.
 """
 
+import operator
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
@@ -11,19 +12,33 @@ from typing import Any
 import numpy as np
 from pytensor.compile.mode import Mode
 from pytensor.link.utils import fgraph_to_python
-from pytensor.scalar import Add, Mul, Softplus
+from pytensor.scalar import Add, Mul, Softplus, Switch
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.math import Sum
+from pytensor.tensor.subtensor import Subtensor
 from pytensor.tensor.type import TensorType
 from pytensor.tensor.utils import import_func_from_string
 
 # Fused and in-place operations pay off only in compiled code.
 NUMPY_MODE = Mode(linker="py", optimizer="fast_run").excluding("cxx_only", "fusion", "inplace")
+# On single numbers, Python's operators take a tenth of the time of NumPy's functions.
+_OPERATORS: dict[Any, Callable[..., Any]] = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
+    np.divide: operator.truediv,
+    np.negative: operator.neg,
+    np.greater: operator.gt,
+}
 
 
 def as_numpy(function: Any) -> Callable[..., Any]:
     """The equivalent of a PyTensor function that was compiled in `NUMPY_MODE`."""
-    return fgraph_to_python(function.maker.fgraph, _operation, type_conversion_fn=lambda value, **_: value)
+    return fgraph_to_python(function.maker.fgraph, _operation, type_conversion_fn=_constant)
+
+
+def _constant(value: Any, **_: Any) -> Any:
+    return value[()] if isinstance(value, np.ndarray) else value
 
 
 def _operation(op: Any, node: Any, **_: Any) -> Callable[..., Any]:
@@ -38,16 +53,25 @@ def _shortcut(op: Any, node: Any) -> Callable[..., Any] | None:
     result = getattr(node.outputs[0].type, "dtype", None)
     if result != "bool" and not (result == "float64" and any(map(_is_double, node.inputs))):
         return None
+    if (
+        isinstance(op, Subtensor)
+        and [source.type.ndim for source in node.inputs] == [1, 0]
+        and not node.outputs[0].ndim
+    ):
+        return lambda array, place: array[place]
     if isinstance(op, Sum):
         return lambda array: np.add.reduce(array, axis=op.axis)
     if not isinstance(op, Elemwise):
         return None
     if isinstance(op.scalar_op, Softplus):
         return lambda array: np.logaddexp(0.0, array)
+    if isinstance(op.scalar_op, Switch) and result == "float64" and not node.outputs[0].ndim:
+        return lambda condition, first, second: np.float64(first if condition else second)
     if not op.nfunc_spec:
         return None
     name, arguments, _ = op.nfunc_spec
     ufunc = import_func_from_string(name)
+    ufunc = _OPERATORS.get(ufunc, ufunc)
     if len(node.inputs) == arguments:
         return lambda *arrays: ufunc(*arrays)
     if isinstance(op.scalar_op, Add | Mul) and result == "float64":

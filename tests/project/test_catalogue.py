@@ -8,6 +8,7 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+from jupyter_client import KernelManager
 
 ROOT = Path(__file__).parents[2]
 FEW_DRAWS = 40
@@ -36,7 +37,7 @@ def named(pattern):
 
 
 def test_the_demo_gives_every_model_a_report_and_a_table_in_the_promised_schema(command):
-    command(f"demo --jobs 1 --draws {FEW_DRAWS}")
+    command(f"demo --jobs 1 --draws {FEW_DRAWS} --no-track-record")
     links = set(re.findall(r'href="([^"]+/report\.html)"', Path("out/index.html").read_text()))
     assert links == {f"{model}/report.html" for model in VARIABLES}
     for model, variables in VARIABLES.items():
@@ -58,12 +59,24 @@ def test_a_specification_runs(command, specification):
     assert np.isfinite(pd.read_csv("out/forecast.csv")["median"]).all()
 
 
+@pytest.fixture(scope="module")
+def kernel():
+    """One for all the notebooks, since loading PyMC takes longer than most of them."""
+    manager = KernelManager(client_class="jupyter_client.asynchronous.AsyncKernelClient")
+    manager.start_kernel()
+    yield manager
+    manager.shutdown_kernel(now=True)
+
+
 @pytest.mark.parametrize("path", named("notebooks/*.ipynb"))
-def test_a_notebook_is_kept_executed_and_runs_again(path, tmp_path):
+def test_a_notebook_is_kept_executed_and_runs_again(path, tmp_path, kernel):
     notebook = nbformat.read(path, as_version=4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert all(cell.execution_count for cell in code)
     [parameters] = [cell for cell in code if "parameters" in cell.metadata.get("tags", [])]
     parameters.source += f"\nDRAWS = {FEW_DRAWS}"
-    nbclient.execute(notebook, cwd=str(tmp_path), kernel_name="python3", timeout=600)
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(f"%reset -f\n%cd -q {tmp_path}"))
+    client = nbclient.NotebookClient(notebook, km=kernel, timeout=600)
+    client.execute()
+    client.kc.stop_channels()
     assert any("image/png" in output.get("data", {}) for cell in code for output in cell.outputs)
