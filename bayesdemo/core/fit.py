@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemo.core import storage
-from bayesdemo.core.diagnostics import Diagnosis, diagnose
+from bayesdemo.core.diagnostics import CHAINS, Diagnosis, diagnose
 from bayesdemo.core.forecast import Forecast
 from bayesdemo.core.posterior import pooled
 from bayesdemo.core.progress import announce
@@ -103,6 +103,9 @@ class Fit:
         posterior = pooled(self.idata["posterior"].to_dataset())
         if not (most := self.model._most_draws(self.observed)):
             return posterior
+        if not self.settings.get("draws"):
+            # A run that was lengthened gives as many draws as one that was not, so that the two can be added up.
+            most = min(most, CHAINS * self.model.draws)
         # Evenly through the chains; a longer run then costs no more to forecast from.
         kept = min(most, posterior.sizes["draw"])
         return posterior.isel(draw=np.arange(kept) * posterior.sizes["draw"] // kept)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -58,6 +60,14 @@ def test_the_numpy_graph_agrees_with_pymc():
     density.logp_and_gradient(flat + 1)  # must not write over the first result
     assert logp == pytest.approx(model.compile_logp(mode=compiling.UNCOMPILED)(point))
     assert gradient == pytest.approx(model.compile_dlogp(mode=compiling.UNCOMPILED)(point))
+
+
+def test_a_lengthened_run_gives_as_many_forecast_draws_as_any_other(monkeypatch):
+    fit = toy.RandomWalk().fit(toy.walk(), draws=50)
+    monkeypatch.setattr(toy.RandomWalk, "draws", 25)
+    monkeypatch.setattr(toy.RandomWalk, "forecast_draws", 150)
+    assert fit.forecast(1).draws.sizes["draw"] == 150
+    assert replace(fit, settings={**fit.settings, "draws": None}).forecast(1).draws.sizes["draw"] == 100
 
 
 def test_until_and_exclude_hide_data_from_the_fit():
